@@ -1,0 +1,73 @@
+package protocol
+
+import (
+	"encoding/base32"
+	"fmt"
+	"strings"
+)
+
+// CID is an IPFS content identifier in binary form. Consensus treats it as an
+// opaque hint: what it names counts only once it matches a hash on the chain.
+type CID []byte
+
+var multibase32 = base32.NewEncoding("abcdefghijklmnopqrstuvwxyz234567").WithPadding(base32.NoPadding)
+
+// String gives the usual text form of a version 1 CID.
+func (c CID) String() string {
+	if len(c) == 0 {
+		return ""
+	}
+	return "b" + multibase32.EncodeToString(c)
+}
+
+// MarshalText gives the usual text form.
+func (c CID) MarshalText() ([]byte, error) { return []byte(c.String()), nil }
+
+// UnmarshalText reads the usual text form.
+func (c *CID) UnmarshalText(text []byte) error {
+	body, prefixed := strings.CutPrefix(string(text), "b")
+	raw, err := multibase32.DecodeString(body)
+	if len(text) > 0 && (!prefixed || err != nil || len(raw) > MaxCIDBytes) {
+		return fmt.Errorf("%.80q is not a CID: expected base32 text that starts with b", text)
+	}
+	*c = raw
+	return nil
+}
+
+// Work is a task as a miner sees it: all that is needed to run or replay a stage.
+type Work struct {
+	_    struct{} `cbor:",toarray"`
+	Kind string   `json:"kind"`
+	Spec []byte   `json:"spec"` // the kind's own encoding of what to do
+
+	// The data set. All three are zero when the kind derives its data from Spec.
+	Data      CID    `json:"data"`
+	DataHash  Hash   `json:"data_hash"` // HashState of the bytes
+	DataBytes uint64 `json:"data_bytes"`
+
+	// What the requester declares. Miners recompute both and refuse a mismatch.
+	Stages uint32 `json:"stages"` // S
+	Cost   uint64 `json:"cost"`
+}
+
+// HasData reports whether the task names a data set to fetch.
+func (w Work) HasData() bool { return w.DataBytes > 0 }
+
+// Check applies the rules that need no data.
+func (w Work) Check(limits WorkLimits) error {
+	switch {
+	case w.Kind == "" || len(w.Kind) > MaxKindBytes:
+		return Broke(CodeMalformed, "the kind of work must have 1 to %d bytes", MaxKindBytes)
+	case len(w.Spec) > MaxSpecBytes:
+		return Broke(CodeTooLarge, "the task's settings take %d bytes, the limit is %d", len(w.Spec), MaxSpecBytes)
+	case w.DataBytes > limits.MaxDataBytes:
+		return Broke(CodeTooLarge, "the data set has %d bytes, this chain's limit is %d", w.DataBytes, limits.MaxDataBytes)
+	case len(w.Data) > MaxCIDBytes || w.HasData() == (len(w.Data) == 0) || w.HasData() == w.DataHash.IsZero():
+		return Broke(CodeMalformed, "a data set needs its CID, its hash and its size")
+	case w.Stages == 0 || w.Stages > MaxStages:
+		return Broke(CodeMalformed, "the task has %d stages, the limit is 1 to %d", w.Stages, MaxStages)
+	case w.Cost == 0 || w.Cost > uint64(w.Stages)*limits.MaxStageCost():
+		return Broke(CodeMalformed, "a cost of %d does not fit %d stages", w.Cost, w.Stages)
+	}
+	return nil
+}

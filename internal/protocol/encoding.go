@@ -1,0 +1,63 @@
+package protocol
+
+import (
+	"bytes"
+	"fmt"
+
+	"github.com/fxamacker/cbor/v2"
+)
+
+var encoder, decoder = codecs()
+
+func codecs() (cbor.EncMode, cbor.DecMode) {
+	options := cbor.CoreDetEncOptions()
+	options.NilContainers = cbor.NilContainerAsEmpty
+	enc, err := options.EncMode()
+	if err != nil {
+		panic(err)
+	}
+	dec, err := cbor.DecOptions{
+		DupMapKey:         cbor.DupMapKeyEnforcedAPF,
+		IndefLength:       cbor.IndefLengthForbidden,
+		TagsMd:            cbor.TagsForbidden,
+		ExtraReturnErrors: cbor.ExtraDecErrorUnknownField,
+		NaN:               cbor.NaNDecodeForbidden,
+		Inf:               cbor.InfDecodeForbidden,
+		MaxNestedLevels:   MaxNesting,
+		MaxArrayElements:  MaxStages,
+		MaxMapPairs:       MaxStages,
+	}.DecMode()
+	if err != nil {
+		panic(err)
+	}
+	return enc, dec
+}
+
+// Encode gives the deterministic CBOR of v. It panics on a type that CBOR cannot
+// hold, which is a programming error.
+func Encode(v any) []byte {
+	raw, err := encoder.Marshal(v)
+	if err != nil {
+		panic(fmt.Sprintf("protocol: encode %T: %v", v, err))
+	}
+	return raw
+}
+
+// Decode reads untrusted bytes into v. It accepts only the one encoding that
+// Encode gives, and no more than limit bytes.
+func Decode(raw []byte, limit int, v any) error {
+	if len(raw) > limit {
+		return Broke(CodeTooLarge, "%d bytes, the limit is %d", len(raw), limit)
+	}
+	if err := decoder.Unmarshal(raw, v); err != nil {
+		return Broke(CodeEncoding, "%v", err)
+	}
+	if !bytes.Equal(Encode(v), raw) {
+		return Broke(CodeEncoding, "not in canonical form")
+	}
+	return nil
+}
+
+// DecodeStored reads bytes that this node encoded itself, without the cost of
+// checking that they are canonical.
+func DecodeStored(raw []byte, v any) error { return decoder.Unmarshal(raw, v) }

@@ -1,0 +1,29 @@
+package protocol
+
+// Limits that hold on every chain. Those that a genesis file sets are in Params.
+const (
+	MaxNesting = 32 // depth of any encoded value
+
+	MaxBlockBytes   = 1 << 20
+	MaxBlockTxs     = 4096
+	MaxTxBytes      = 96 << 10
+	MaxBlockReplays = 2 // fraud proofs plus evidence, beside the block's own stage
+
+	MaxCIDBytes  = 64
+	MaxNameBytes = 128
+	MaxKindBytes = 32
+	MaxSpecBytes = 64 << 10
+
+	MaxStages     = 1 << 18
+	MaxProofBytes = 32 << 20
+	MaxMerklePath = 18 // log2(MaxStages)
+
+	MaxSeats       = 16384
+	MaxGroupSize   = 256
+	MaxPooledTasks = 1024
+	MaxAttempts    = 5 // provers that a task is given before it is refunded
+
+	// MaxAmount bounds any one amount and the genesis supply, which keeps sums far
+	// from overflow and exact as JSON numbers.
+	MaxAmount = 1 << 52
+)

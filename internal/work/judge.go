@@ -1,0 +1,65 @@
+package work
+
+import (
+	"context"
+	"errors"
+
+	"github.com/sedulity-chain/sedulity/internal/protocol"
+)
+
+// Judge settles a claim with at most one replay. An error is no verdict: most
+// often it wraps ErrUnavailable, and the claim can be tried again later.
+func (w *Workshop) Judge(ctx context.Context, claim protocol.Claim) (holds bool, err error) {
+	holds, err = w.judge(ctx, claim)
+	if errors.Is(err, ErrMalformed) {
+		return false, nil
+	}
+	return holds, err
+}
+
+func (w *Workshop) judge(ctx context.Context, claim protocol.Claim) (bool, error) {
+	if claim.Stage >= claim.Work.Stages {
+		return false, nil
+	}
+	// The start state comes first, so that a withheld one ties up no job.
+	var start []byte
+	var err error
+	if len(claim.StartCID) > 0 {
+		if start, err = Fetch(ctx, w.store, claim.StartCID, claim.Start, w.limits.MaxStateBytes); err != nil {
+			return false, err
+		}
+	}
+	job, err := w.Borrow(ctx, claim.Work)
+	if err != nil {
+		return false, err
+	}
+	defer job.Close()
+	if len(claim.StartCID) == 0 {
+		start = job.Initial()
+		if !claim.Start.IsZero() && protocol.HashState(start) != claim.Start {
+			return false, nil
+		}
+	}
+	return Holds(ctx, job, claim, start)
+}
+
+// Holds replays a claim from its start state. A miner whose ticket is under the
+// target calls it too, to learn whether the probe finds live work.
+func Holds(ctx context.Context, job Job, claim protocol.Claim, start []byte) (bool, error) {
+	request := Request{Stage: claim.Stage, Seed: claim.Seed, Start: start}
+	ticket := claim.Weight > 0
+	if ticket {
+		if claim.Weight != job.Weight(claim.Stage) {
+			return false, nil
+		}
+		request.Probe = new(protocol.ProbeIndex(claim.Digest, claim.Weight))
+	}
+	outcome, err := job.Run(ctx, request)
+	if err != nil {
+		return false, err
+	}
+	if ticket && (outcome.Diverged || !outcome.Live) {
+		return false, nil
+	}
+	return outcome.matches(claim.Seed, claim.End, claim.Digest), nil
+}

@@ -1,0 +1,148 @@
+// Package work is where useful computation meets the chain. A Kind turns a task
+// into a Job that runs in stages; everything else here (proving, replaying and
+// judging claims) works on any Job alike.
+package work
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/sedulity-chain/sedulity/internal/protocol"
+)
+
+var (
+	// ErrMalformed marks a task or a state that every honest node refuses. It is a
+	// verdict, so it must never depend on the machine.
+	ErrMalformed = errors.New("malformed work")
+	// ErrUnavailable marks content that could not be had, or that misses its hash.
+	// It is never a verdict: the content may yet arrive.
+	ErrUnavailable = errors.New("not available")
+)
+
+// Machine is how this node computes. It never changes a result.
+type Machine struct {
+	Threads int    // 0 for one
+	Kernel  string // "" for the fastest
+}
+
+// Kind opens the tasks of one kind of work. It may keep spec and data, and must
+// not change them. Faults of the task wrap ErrMalformed.
+type Kind func(spec, data []byte, limits protocol.WorkLimits, machine Machine) (Job, error)
+
+// Kinds maps the name in protocol.Work to its implementation.
+type Kinds map[string]Kind
+
+// Job is an opened task. It is not safe for concurrent use.
+type Job interface {
+	// Stages is S, and Cost the sum over all stages.
+	Stages() uint32
+	Cost() uint64
+	// Weight counts a stage's multiply-adds. It is at least 1.
+	Weight(stage uint32) uint64
+	// Initial is the state before stage 0. The caller must not change it.
+	Initial() []byte
+	// Run computes a stage. Equal requests give equal outcomes on every machine,
+	// whatever ran before. A start state of the wrong form wraps ErrMalformed.
+	Run(ctx context.Context, request Request) (Outcome, error)
+	// Result builds what the requester receives, from the final state and the
+	// stages' outputs joined in order.
+	Result(final, outputs []byte) []byte
+	// Final recovers the final state from a result, so that one hash ties all of
+	// the result to the proof. A result of the wrong form wraps ErrMalformed.
+	Final(result []byte) ([]byte, error)
+	// Close frees the job's threads.
+	Close()
+}
+
+// Request asks for one stage.
+type Request struct {
+	Stage uint32
+	Seed  protocol.Hash
+	Start []byte // never changed
+	// Buffer is memory that the end state may reuse. It must not overlap Start.
+	Buffer []byte
+	// Probe, if set, asks whether this one of the stage's multiply-adds was live.
+	Probe *uint64
+}
+
+// Outcome is what a stage gave. If it diverged, the other fields mean nothing.
+type Outcome struct {
+	Diverged   bool
+	End        []byte
+	Transcript protocol.Hash
+	// Output is the stage's piece of the result, for a kind whose state does not
+	// hold the result. The end state must then commit to it.
+	Output []byte
+	Live   bool    // the answer to Request.Probe
+	Loss   float64 // for display only; 0 for a kind that has none
+}
+
+// Seal gives the two hashes that a block or a record holds about the outcome.
+func (o Outcome) Seal() (end, transcript protocol.Hash) {
+	if o.Diverged {
+		return protocol.Diverged, protocol.Diverged
+	}
+	return protocol.HashState(o.End), o.Transcript
+}
+
+// Store keeps content by CID.
+type Store interface {
+	// Put does not keep data, which the caller may reuse.
+	Put(ctx context.Context, data []byte) (protocol.CID, error)
+	// Get wraps ErrUnavailable if the content cannot be had in reasonable time,
+	// is not what the CID names, or has more than limit bytes.
+	Get(ctx context.Context, cid protocol.CID, limit uint64) ([]byte, error)
+}
+
+// Fetch gets content that must have this hash.
+func Fetch(ctx context.Context, store Store, cid protocol.CID, hash protocol.Hash, limit uint64) ([]byte, error) {
+	content, err := store.Get(ctx, cid, limit)
+	if err != nil {
+		return nil, err
+	}
+	if protocol.HashState(content) != hash {
+		return nil, fmt.Errorf("%w: %s does not hold the bytes with hash %s", ErrUnavailable, cid, hash.Short())
+	}
+	return content, nil
+}
+
+// Describe opens a task and stores its data, giving the Work that a requester declares.
+func (kinds Kinds) Describe(ctx context.Context, store Store, kind string, spec, data []byte, limits protocol.WorkLimits) (protocol.Work, error) {
+	job, err := kinds.open(kind, spec, data, limits, Machine{})
+	if err != nil {
+		return protocol.Work{}, err
+	}
+	defer job.Close()
+	described := protocol.Work{Kind: kind, Spec: spec, Stages: job.Stages(), Cost: job.Cost()}
+	if len(data) > 0 {
+		described.DataHash, described.DataBytes = protocol.HashState(data), uint64(len(data))
+		if described.Data, err = store.Put(ctx, data); err != nil {
+			return protocol.Work{}, err
+		}
+	}
+	return described, described.Check(limits)
+}
+
+// Open opens a declared task, whose data has been checked against its hash, and
+// refuses it if the declaration is false.
+func (kinds Kinds) Open(task protocol.Work, data []byte, limits protocol.WorkLimits, machine Machine) (Job, error) {
+	job, err := kinds.open(task.Kind, task.Spec, data, limits, machine)
+	if err != nil {
+		return nil, err
+	}
+	if stages, cost := job.Stages(), job.Cost(); stages != task.Stages || cost != task.Cost || uint64(len(data)) != task.DataBytes {
+		job.Close()
+		return nil, fmt.Errorf("%w: it declares %d stages, cost %d and %d bytes, but has %d, %d and %d",
+			ErrMalformed, task.Stages, task.Cost, task.DataBytes, stages, cost, len(data))
+	}
+	return job, nil
+}
+
+func (kinds Kinds) open(kind string, spec, data []byte, limits protocol.WorkLimits, machine Machine) (Job, error) {
+	open, known := kinds[kind]
+	if !known {
+		return nil, fmt.Errorf("%w: unknown kind %q", ErrMalformed, kind)
+	}
+	return open(spec, data, limits, machine)
+}

@@ -1,0 +1,122 @@
+package work
+
+import (
+	"context"
+	"slices"
+	"sync"
+
+	"github.com/sedulity-chain/sedulity/internal/protocol"
+)
+
+// Bounds on what a Workshop keeps between uses. The newest entry always stays.
+const (
+	maxIdleJobs  = 4
+	maxIdleBytes = 192 << 20
+)
+
+// Workshop opens a node's jobs. It fetches their data and keeps the recently used
+// ones, since most blocks come from a few tasks. It is safe for concurrent use.
+type Workshop struct {
+	kinds   Kinds
+	store   Store
+	limits  protocol.WorkLimits
+	machine Machine
+
+	mu     sync.Mutex
+	idle   []*loan // least recently used first
+	lent   []*loan
+	closed bool
+}
+
+type loan struct {
+	Job
+	workshop *Workshop
+	task     protocol.Hash
+	dataHash protocol.Hash
+	data     []byte
+}
+
+// NewWorkshop makes a Workshop that reads content from store.
+func NewWorkshop(kinds Kinds, store Store, limits protocol.WorkLimits, machine Machine) *Workshop {
+	return &Workshop{kinds: kinds, store: store, limits: limits, machine: machine}
+}
+
+// Borrow gives a job for the caller's sole use. Closing it hands it back.
+func (w *Workshop) Borrow(ctx context.Context, task protocol.Work) (Job, error) {
+	name := protocol.Sum(protocol.DomainClaim, protocol.Encode(task))
+	job, data := w.reuse(name, task.DataHash)
+	if job != nil {
+		return job, nil
+	}
+	var err error
+	if data == nil && task.HasData() {
+		if data, err = Fetch(ctx, w.store, task.Data, task.DataHash, task.DataBytes); err != nil {
+			return nil, err
+		}
+	}
+	opened, err := w.kinds.Open(task, data, w.limits, w.machine)
+	if err != nil {
+		return nil, err
+	}
+	job = &loan{Job: opened, workshop: w, task: name, dataHash: task.DataHash, data: data}
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.lent = append(w.lent, job)
+	return job, nil
+}
+
+// reuse finds an idle job for the task or, failing that, its data in memory.
+func (w *Workshop) reuse(task, dataHash protocol.Hash) (*loan, []byte) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if i := slices.IndexFunc(w.idle, func(l *loan) bool { return l.task == task }); i >= 0 {
+		job := w.idle[i]
+		w.idle, w.lent = slices.Delete(w.idle, i, i+1), append(w.lent, job)
+		return job, nil
+	}
+	for _, job := range slices.Concat(w.idle, w.lent) {
+		if job.dataHash == dataHash {
+			return nil, job.data
+		}
+	}
+	return nil, nil
+}
+
+func (l *loan) Close() {
+	w := l.workshop
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.lent = slices.DeleteFunc(w.lent, func(other *loan) bool { return other == l })
+	w.idle = append(w.idle, l)
+	w.trim()
+}
+
+func (w *Workshop) trim() {
+	for len(w.idle) > 0 && (w.closed || len(w.idle) > maxIdleJobs || len(w.idle) > 1 && w.idleBytes() > maxIdleBytes) {
+		w.idle[0].Job.Close()
+		w.idle = slices.Delete(w.idle, 0, 1)
+	}
+}
+
+func (w *Workshop) idleBytes() int {
+	// A job holds its state a few times over: initial, working, gradients, packed.
+	const stateCopies = 4
+	total := 0
+	counted := map[protocol.Hash]bool{}
+	for _, job := range w.idle {
+		total += stateCopies * len(job.Initial())
+		if !counted[job.dataHash] {
+			total += len(job.data)
+		}
+		counted[job.dataHash] = true
+	}
+	return total
+}
+
+// Close frees the idle jobs now, and the lent ones as they come back.
+func (w *Workshop) Close() {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.closed = true
+	w.trim()
+}
