@@ -1,0 +1,151 @@
+package blob
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"sync"
+	"time"
+
+	"github.com/ipfs/go-cid"
+)
+
+// errMissing says that a block is not on the disk, or was damaged and has been removed.
+var errMissing = errors.New("it is not on this node")
+
+// disk keeps one file for each block, named by its CID. A database would copy
+// these large, short-lived values again at every compaction.
+//
+// A file gets its name only once it is whole, so a killed process leaves no torn
+// block. Files are not flushed; what a power cut tears fails its hash when read,
+// is removed, and can be fetched again.
+type disk struct {
+	loose   string // blocks that a sweep may remove; the file's time is that of its last use
+	archive string // blocks that stay, which a sweep never has to list
+	partial string
+
+	// sweeping keeps a block from being removed between a look at its age and a new use.
+	sweeping sync.RWMutex
+}
+
+func openDisk(dir string) (*disk, error) {
+	d := &disk{
+		loose: filepath.Join(dir, "loose"), archive: filepath.Join(dir, "archive"), partial: filepath.Join(dir, "partial"),
+	}
+	err := errors.Join(os.RemoveAll(d.partial),
+		os.MkdirAll(d.loose, 0o755), os.MkdirAll(d.archive, 0o755), os.MkdirAll(d.partial, 0o755))
+	if err != nil {
+		return nil, fmt.Errorf("open the content store: %w", err)
+	}
+	return d, nil
+}
+
+// paths gives the places of a block, in the order in which it moves.
+func (d *disk) paths(c cid.Cid) [2]string {
+	file := c.String()
+	// The last letter holds only three bits, so the two before it pick the folder.
+	return [2]string{filepath.Join(d.loose, file), filepath.Join(d.archive, file[len(file)-3:len(file)-1], file)}
+}
+
+// find gives a block's file and its length, without checking the content.
+func (d *disk) find(c cid.Cid) (string, uint64, error) {
+	for _, path := range d.paths(c) {
+		info, err := os.Stat(path)
+		if err == nil {
+			return path, uint64(info.Size()), nil
+		}
+		if !errors.Is(err, fs.ErrNotExist) {
+			return "", 0, err
+		}
+	}
+	return "", 0, errMissing
+}
+
+// use is find for a block that is about to be needed, and starts its grace period anew.
+func (d *disk) use(c cid.Cid) (uint64, error) {
+	d.sweeping.RLock()
+	defer d.sweeping.RUnlock()
+	path, size, err := d.find(c)
+	if err == nil {
+		_ = os.Chtimes(path, time.Time{}, time.Now()) // a read-only disk can still serve the block
+	}
+	return size, err
+}
+
+// read gives a block that has passed its hash, in buffer if it fits there.
+func (d *disk) read(c cid.Cid, buffer []byte) ([]byte, error) {
+	if c == emptyCID {
+		return buffer[:0], nil // Bitswap cannot carry a block of no bytes
+	}
+	block, path, err := d.load(c, buffer)
+	if err != nil {
+		return nil, err
+	}
+	if name(c.Type(), block) != c {
+		if err := os.Remove(path); err != nil && !errors.Is(err, fs.ErrNotExist) {
+			return nil, err
+		}
+		return nil, errMissing
+	}
+	return block, nil
+}
+
+func (d *disk) load(c cid.Cid, buffer []byte) ([]byte, string, error) {
+	for _, path := range d.paths(c) {
+		block, err := readFile(path, buffer)
+		if !errors.Is(err, fs.ErrNotExist) {
+			return block, path, err
+		}
+	}
+	return nil, "", errMissing
+}
+
+func readFile(path string, buffer []byte) ([]byte, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer file.Close() //nolint:errcheck // only read
+	info, err := file.Stat()
+	if err != nil {
+		return nil, err
+	}
+	size := min(info.Size(), chunkBytes+1)
+	if int64(len(buffer)) < size {
+		buffer = make([]byte, size)
+	}
+	_, err = io.ReadFull(file, buffer[:size])
+	return buffer[:size], err
+}
+
+// write stores a block whose CID is known to be right.
+func (d *disk) write(c cid.Cid, block []byte) error {
+	target := d.paths(c)[0]
+	if _, err := d.use(c); err == nil {
+		stored, path, err := d.load(c, nil)
+		if err == nil && bytes.Equal(stored, block) {
+			return nil
+		}
+		if err == nil {
+			target = path
+		}
+	}
+	file, err := os.CreateTemp(d.partial, "")
+	if err == nil {
+		_, err = file.Write(block)
+		if err = errors.Join(err, file.Close()); err == nil {
+			err = os.Rename(file.Name(), target)
+		}
+		if err != nil {
+			_ = os.Remove(file.Name()) // the first error is the one to report
+		}
+	}
+	if err != nil {
+		return fmt.Errorf("store content (is the disk full?): %w", err)
+	}
+	return nil
+}
