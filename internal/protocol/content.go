@@ -45,9 +45,10 @@ type Work struct {
 	DataHash  Hash   `json:"data_hash"` // HashState of the bytes
 	DataBytes uint64 `json:"data_bytes"`
 
-	// What the requester declares. Miners recompute both and refuse a mismatch.
-	Stages uint32 `json:"stages"` // S
-	Cost   uint64 `json:"cost"`
+	// What the requester declares. Miners recompute each and refuse a mismatch.
+	Stages     uint32 `json:"stages"` // S
+	Cost       uint64 `json:"cost"`
+	StateBytes uint64 `json:"state_bytes"` // of every state
 }
 
 // HasData reports whether the task names a data set to fetch.
@@ -62,6 +63,8 @@ func (w Work) Check(limits WorkLimits) error {
 		return Broke(CodeTooLarge, "the task's settings take %d bytes, the limit is %d", len(w.Spec), MaxSpecBytes)
 	case w.DataBytes > limits.MaxDataBytes:
 		return Broke(CodeTooLarge, "the data set has %d bytes, this chain's limit is %d", w.DataBytes, limits.MaxDataBytes)
+	case w.StateBytes > limits.MaxStateBytes:
+		return Broke(CodeTooLarge, "the task's state has %d bytes, this chain's limit is %d", w.StateBytes, limits.MaxStateBytes)
 	case len(w.Data) > MaxCIDBytes || w.HasData() == (len(w.Data) == 0) || w.HasData() == w.DataHash.IsZero():
 		return Broke(CodeMalformed, "a data set needs its CID, its hash and its size")
 	case w.Stages == 0 || w.Stages > MaxStages:

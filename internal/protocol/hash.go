@@ -42,6 +42,7 @@ const (
 	DomainClaim       Domain = "claim"
 	DomainQueue       Domain = "queue"
 	DomainRole        Domain = "role"
+	DomainGroup       Domain = "group"
 	DomainProver      Domain = "prover"
 	DomainTask        Domain = "task"
 	DomainDerive      Domain = "derive"

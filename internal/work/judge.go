@@ -25,7 +25,7 @@ func (w *Workshop) judge(ctx context.Context, claim protocol.Claim) (bool, error
 	var start []byte
 	var err error
 	if len(claim.StartCID) > 0 {
-		if start, err = Fetch(ctx, w.store, claim.StartCID, claim.Start, w.limits.MaxStateBytes); err != nil {
+		if start, err = Fetch(ctx, w.store, claim.StartCID, claim.Start, claim.Work.StateBytes); err != nil {
 			return false, err
 		}
 	}

@@ -40,7 +40,8 @@ type Job interface {
 	Cost() uint64
 	// Weight counts a stage's multiply-adds. It is at least 1.
 	Weight(stage uint32) uint64
-	// Initial is the state before stage 0. The caller must not change it.
+	// Initial is the state before stage 0, and has the length of every state. The
+	// caller must not change it.
 	Initial() []byte
 	// Run computes a stage. Equal requests give equal outcomes on every machine,
 	// whatever ran before. A start state of the wrong form wraps ErrMalformed.
@@ -114,7 +115,7 @@ func (kinds Kinds) Describe(ctx context.Context, store Store, kind string, spec,
 		return protocol.Work{}, err
 	}
 	defer job.Close()
-	described := protocol.Work{Kind: kind, Spec: spec, Stages: job.Stages(), Cost: job.Cost()}
+	described := protocol.Work{Kind: kind, Spec: spec, Stages: job.Stages(), Cost: job.Cost(), StateBytes: uint64(len(job.Initial()))}
 	if len(data) > 0 {
 		described.DataHash, described.DataBytes = protocol.HashState(data), uint64(len(data))
 		if described.Data, err = store.Put(ctx, data); err != nil {
@@ -131,10 +132,10 @@ func (kinds Kinds) Open(task protocol.Work, data []byte, limits protocol.WorkLim
 	if err != nil {
 		return nil, err
 	}
-	if stages, cost := job.Stages(), job.Cost(); stages != task.Stages || cost != task.Cost || uint64(len(data)) != task.DataBytes {
+	declared := [...]uint64{uint64(task.Stages), task.Cost, task.StateBytes, task.DataBytes}
+	if actual := [...]uint64{uint64(job.Stages()), job.Cost(), uint64(len(job.Initial())), uint64(len(data))}; actual != declared {
 		job.Close()
-		return nil, fmt.Errorf("%w: it declares %d stages, cost %d and %d bytes, but has %d, %d and %d",
-			ErrMalformed, task.Stages, task.Cost, task.DataBytes, stages, cost, len(data))
+		return nil, fmt.Errorf("%w: it declares stages, cost, state bytes and data bytes %d, but has %d", ErrMalformed, declared, actual)
 	}
 	return job, nil
 }

@@ -1,0 +1,126 @@
+package ledger
+
+import (
+	"slices"
+
+	"github.com/sedulity-chain/sedulity/internal/protocol"
+)
+
+// advance moves a held task on, if everyone has acted or its deadline has passed.
+func (s *state) advance(task *Task) {
+	attempt, late := task.Attempt, task.Deadline.Passed(*s.head)
+	if task.Status == TaskProving || task.Status == TaskCommitting {
+		if attempt.majority(func(r *Report) bool { return r.Missing != nil && r.Missing.Part == protocol.PartData }) {
+			s.rejectTask(task)
+			return
+		}
+		if attempt.majority(func(r *Report) bool { return r.Missing != nil }) {
+			s.timeOut(task, ReasonWithheldProof)
+			return
+		}
+	}
+	committed := attempt.count(func(r *Report) bool { return r.Commitment != nil })
+	switch task.Status {
+	case TaskProving:
+		if attempt.Proof != nil {
+			s.openCommits(task)
+		} else if late {
+			s.timeOut(task, ReasonTimeout)
+		}
+	case TaskCommitting:
+		if committed == 0 && (late || len(attempt.Committee) == 0) {
+			s.settle(task)
+		} else if late || committed == len(attempt.Committee) {
+			task.Status, task.Deadline = TaskRevealing, s.after(s.Deadlines.Phase)
+		}
+	case TaskRevealing:
+		if attempt.Secret != nil && (late || attempt.count((*Report).Revealed) == committed) {
+			s.openChallenge(task)
+		} else if late {
+			s.convict(task, conviction{reason: ReasonNoReveal})
+		}
+	case TaskChallenge:
+		if late {
+			s.settle(task)
+		}
+	}
+}
+
+func (a *Attempt) count(test func(*Report) bool) int {
+	count := 0
+	for i := range a.Committee {
+		if test(&a.Committee[i]) {
+			count++
+		}
+	}
+	return count
+}
+
+func (a *Attempt) majority(test func(*Report) bool) bool { return 2*a.count(test) > len(a.Committee) }
+
+// dutyDeadline allows a phase, plus the time for this much work and download on
+// the slowest machine that the chain caters for.
+func (s *state) dutyDeadline(cost, bytes uint64) Deadline {
+	deadline := s.after(s.Deadlines.Phase)
+	deadline.Time += protocol.Millis(cost/s.Deadlines.MinCostPerMs + bytes/s.Deadlines.MinBytesPerMs)
+	return deadline
+}
+
+func (s *state) openCommits(task *Task) {
+	attempt, work := task.Attempt, s.work(task.ID)
+	attempt.Anchor = s.head.ID
+	for i := range attempt.Committee {
+		attempt.Committee[i].Voted, attempt.Committee[i].Missing = false, nil
+	}
+	// At worst a verifier tries every flag on every stage, and all of its group's
+	// proofs arrive at once.
+	tasks := uint64(s.group(attempt.Group).InHand)
+	replays := uint64(task.Layout(s.Sampling).MostSampled(s.Sampling.Spans)) * protocol.Flags * tasks
+	states := uint64(s.Sampling.Spans) + 2 // checkpoints, the last stage's, and the result
+	task.Status = TaskCommitting
+	task.Deadline = s.dutyDeadline(protocol.MulDiv(work.Cost, replays, uint64(work.Stages)), work.DataBytes+states*work.StateBytes)
+}
+
+func (s *state) openChallenge(task *Task) {
+	wait := s.Deadlines.Challenge
+	// A verifier that disputes the proof is punished unless its fraud proof lands,
+	// so it gets as long as any other duty.
+	if task.Attempt.count(func(r *Report) bool { return r.Revealed() && !s.agrees(task.Attempt, r) }) > 0 {
+		wait.Blocks += s.Deadlines.Phase.Blocks
+		wait.Time += s.Deadlines.Phase.Time
+	}
+	task.Status, task.Deadline = TaskChallenge, s.after(wait)
+	s.emit(Event{Kind: EventChallengeOpened, Task: task.ID})
+}
+
+func (s *state) agrees(attempt *Attempt, report *Report) bool {
+	_, disputed := FirstDispute(report, *attempt.Secret, s.Sampling.FlagRate)
+	return report.Revealed() && !disputed
+}
+
+// FirstDispute gives the first stage whose reported flag is not the prover's.
+func FirstDispute(report *Report, secret protocol.Hash, rate protocol.Share) (stage uint32, found bool) {
+	for i, stage := range protocol.StagesOf(report.Spans) {
+		if report.Flags[i] != protocol.FlagOf(secret, stage, rate) {
+			return stage, true
+		}
+	}
+	return 0, false
+}
+
+// vouchedFor reports whether the verifier said that a stage replays under this flag.
+func (r *Report) vouchedFor(stage uint32, flag protocol.Flag) bool {
+	i := slices.Index(protocol.StagesOf(r.Spans), stage)
+	return i >= 0 && r.Flags[i] == flag
+}
+
+// captured counts the flags 1 and 2 in a correct report that no block had shown.
+func (a *Attempt) captured(report *Report) uint32 {
+	var count uint32
+	for i, stage := range protocol.StagesOf(report.Spans) {
+		if flag := report.Flags[i]; flag != 0 && !slices.Contains(a.Shown, ShownFlag{Stage: stage, Flag: flag}) {
+			count++
+		}
+	}
+	return count
+}
