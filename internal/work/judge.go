@@ -7,14 +7,20 @@ import (
 	"github.com/sedulity-chain/sedulity/internal/protocol"
 )
 
-// Judge settles a claim with at most one replay. An error is no verdict: most
-// often it wraps ErrUnavailable, and the claim can be tried again later.
+// Judge settles a claim with at most one replay, and none if it was settled lately.
+// An error is no verdict: most often
+// it wraps ErrUnavailable, and the claim can be tried again later.
 func (w *Workshop) Judge(ctx context.Context, claim protocol.Claim) (holds bool, err error) {
-	holds, err = w.judge(ctx, claim)
-	if errors.Is(err, ErrMalformed) {
-		return false, nil
+	id := claim.ID()
+	if holds, known := w.verdicts.Get(id); known {
+		return holds, nil
 	}
-	return holds, err
+	holds, err = w.judge(ctx, claim)
+	if err != nil && !errors.Is(err, ErrMalformed) {
+		return false, err
+	}
+	w.verdicts.Add(id, holds)
+	return holds, nil
 }
 
 func (w *Workshop) judge(ctx context.Context, claim protocol.Claim) (bool, error) {
@@ -40,11 +46,11 @@ func (w *Workshop) judge(ctx context.Context, claim protocol.Claim) (bool, error
 			return false, nil
 		}
 	}
+	w.meter.BlockChecks.Add(StageCost(job))
 	return Holds(ctx, job, claim, start)
 }
 
-// Holds replays a claim from its start state. A miner whose ticket is under the
-// target calls it too, to learn whether the probe finds live work.
+// Holds replays a claim from its start state, and probes it if it is a ticket.
 func Holds(ctx context.Context, job Job, claim protocol.Claim, start []byte) (bool, error) {
 	request := Request{Stage: claim.Stage, Seed: claim.Seed, Start: start}
 	ticket := claim.Weight > 0

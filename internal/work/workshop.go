@@ -5,6 +5,8 @@ import (
 	"slices"
 	"sync"
 
+	lru "github.com/hashicorp/golang-lru/v2"
+
 	"github.com/sedulity-chain/sedulity/internal/protocol"
 )
 
@@ -12,15 +14,18 @@ import (
 const (
 	maxIdleJobs  = 4
 	maxIdleBytes = 192 << 20
+	maxVerdicts  = 1024
 )
 
 // Workshop opens a node's jobs. It fetches their data and keeps the recently used
 // ones, since most blocks come from a few tasks. It is safe for concurrent use.
 type Workshop struct {
-	kinds   Kinds
-	store   Store
-	limits  protocol.WorkLimits
-	machine Machine
+	kinds    Kinds
+	store    Store
+	limits   protocol.WorkLimits
+	machine  Machine
+	meter    Meter
+	verdicts *lru.Cache[protocol.Hash, bool]
 
 	mu     sync.Mutex
 	idle   []*loan // least recently used first
@@ -38,8 +43,12 @@ type loan struct {
 
 // NewWorkshop makes a Workshop that reads content from store.
 func NewWorkshop(kinds Kinds, store Store, limits protocol.WorkLimits, machine Machine) *Workshop {
-	return &Workshop{kinds: kinds, store: store, limits: limits, machine: machine}
+	verdicts, _ := lru.New[protocol.Hash, bool](maxVerdicts) // fails only for a size below 1
+	return &Workshop{kinds: kinds, store: store, limits: limits, machine: machine, verdicts: verdicts}
 }
+
+// Meter counts this node's work. Judge adds its own replays.
+func (w *Workshop) Meter() *Meter { return &w.meter }
 
 // Borrow gives a job for the caller's sole use. Closing it hands it back.
 func (w *Workshop) Borrow(ctx context.Context, task protocol.Work) (Job, error) {
