@@ -22,6 +22,7 @@ const (
 func commands() []*cobra.Command {
 	return []*cobra.Command{
 		// One line for each command.
+		newDataCommand(),
 	}
 }
 

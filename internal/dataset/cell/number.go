@@ -1,0 +1,201 @@
+package cell
+
+import (
+	"bytes"
+	"math"
+	"strconv"
+	"unicode"
+	"unicode/utf8"
+)
+
+const (
+	// exactDigits is how many digits fit a float64 exactly. Dividing those by an
+	// exact power of ten rounds once, so the result equals strconv's.
+	exactDigits    = 15
+	maxNumberBytes = 400
+)
+
+var powersOfTen = [exactDigits + 1]float64{1, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15}
+
+// Parse reads a trimmed cell. A percentage becomes a fraction, as in a spreadsheet.
+func Parse(text []byte) Value {
+	sign, start := 1.0, 0
+	if len(text) > 0 && text[0] == '-' {
+		sign, start = -1, 1
+	}
+	i, mantissa := start, int64(0)
+	for ; i < len(text) && isDigit(text[i]); i++ {
+		mantissa = mantissa*10 + int64(text[i]-'0')
+	}
+	whole := i - start
+	if whole == 0 || whole > exactDigits {
+		return parseSpelled(text)
+	}
+	if i == len(text) {
+		number := sign * float64(mantissa)
+		return Value{Point: number, Comma: number, Kind: Number}
+	}
+	mark := text[i]
+	for i++; i < len(text) && isDigit(text[i]); i++ {
+		mantissa = mantissa*10 + int64(text[i]-'0')
+	}
+	decimals := i - start - whole - 1
+	if i < len(text) || mark != '.' && mark != ',' || decimals == 0 || whole+decimals > exactDigits {
+		return parseSpelled(text)
+	}
+	asDecimal, asThousands := sign*float64(mantissa)/powersOfTen[decimals], nan
+	if decimals == 3 && whole <= 3 && text[start] != '0' {
+		asThousands = sign * float64(mantissa)
+	}
+	if mark == '.' {
+		return Value{Point: asDecimal, Comma: asThousands, Kind: Number}
+	}
+	return Value{Point: asThousands, Comma: asDecimal, Kind: Number}
+}
+
+func isDigit(c byte) bool { return c-'0' <= 9 }
+
+// parseSpelled reads all that Parse's short path leaves: exponents, long fractions,
+// thousands marks, units, accountants' signs and words.
+func parseSpelled(text []byte) Value {
+	if len(text) == 0 || len(text) > maxNumberBytes || text[0]|0x20-'a' < 26 {
+		return parseWord(text)
+	}
+	var buffer [64]byte
+	body, negative, unit := stripSigns(appendPlain(buffer[:0], text))
+	value := Value{Point: parseUnder(body, '.', unit), Comma: parseUnder(body, ',', unit), Unit: unit, Kind: Number}
+	switch {
+	case math.IsNaN(value.Point) && math.IsNaN(value.Comma):
+		return parseWord(text)
+	case math.IsInf(value.Point, 0) || math.IsInf(value.Comma, 0):
+		return Value{Point: nan, Comma: nan, Kind: Infinite}
+	case negative:
+		value.Point, value.Comma = -value.Point, -value.Comma
+	}
+	if unit == '$' || unit == '£' { // both are written with a decimal point, unless that cannot be
+		if !math.IsNaN(value.Point) && value.Point != value.Comma {
+			value.Comma = nan
+		}
+	}
+	return value
+}
+
+// appendPlain copies text with typographic and full-width characters made ASCII.
+func appendPlain(out, text []byte) []byte {
+	for len(text) > 0 {
+		if text[0] < utf8.RuneSelf {
+			out, text = append(out, text[0]), text[1:]
+			continue
+		}
+		r, size := utf8.DecodeRune(text)
+		switch {
+		case r == '−' || r == '–':
+			r = '-'
+		case r == '’':
+			r = '\''
+		case unicode.IsSpace(r):
+			r = ' '
+		case '！' <= r && r <= '～':
+			r += '!' - '！'
+		}
+		out, text = utf8.AppendRune(out, r), text[size:]
+	}
+	return out
+}
+
+// stripSigns takes at most one sign and one unit from around the digits.
+func stripSigns(text []byte) (body []byte, negative bool, unit rune) {
+	signed := false
+	for len(text) > 1 {
+		first, firstSize := utf8.DecodeRune(text)
+		last, lastSize := utf8.DecodeLastRune(text)
+		switch {
+		case isDigit(text[0]) && isDigit(text[len(text)-1]):
+			return text, negative, unit
+		case !signed && (first == '-' || first == '+'):
+			text, signed, negative = text[1:], true, first == '-'
+		case !signed && first == '(' && last == ')':
+			text, signed, negative = text[1:len(text)-1], true, true
+		case !signed && last == '-':
+			text, signed, negative = text[:len(text)-1], true, true
+		case unit == 0 && unicode.Is(unicode.Sc, first):
+			text, unit = bytes.TrimLeft(text[firstSize:], " "), first
+		case unit == 0 && (last == '%' || unicode.Is(unicode.Sc, last)):
+			text, unit = bytes.TrimRight(text[:len(text)-lastSize], " "), last
+		default:
+			return text, negative, unit
+		}
+	}
+	return text, negative, unit
+}
+
+// parseUnder reads unsigned digits under one decimal mark, or returns NaN.
+func parseUnder(body []byte, mark byte, unit rune) float64 {
+	end := 0
+	for end < len(body) && body[end] != mark && body[end]|0x20 != 'e' {
+		end++
+	}
+	var buffer [64]byte
+	plain, ok := appendUngrouped(buffer[:0], body[:end])
+	if !ok {
+		return nan
+	}
+	for i, c := range body[end:] {
+		switch {
+		case i == 0 && c == mark:
+			c = '.'
+		case !isDigit(c) && c|0x20 != 'e' && c != '-' && c != '+':
+			return nan
+		}
+		plain = append(plain, c)
+	}
+	if unit == '%' {
+		plain = append(plain, "e-2"...)
+	}
+	number, err := strconv.ParseFloat(string(plain), 64)
+	if err != nil && !math.IsInf(number, 0) {
+		return nan
+	}
+	return number
+}
+
+// appendUngrouped copies digits without their thousands marks, which must
+// stand in the right places: 1,234,567 or India's 12,34,567.
+func appendUngrouped(out, whole []byte) ([]byte, bool) {
+	var groupMark byte
+	run := 0
+	for _, c := range whole {
+		switch {
+		case isDigit(c):
+			out = append(out, c)
+			run++
+			continue
+		case groupMark == 0 && (c == ',' || c == '.' || c == ' ' || c == '\'') && 1 <= run && run <= 3 && whole[0] != '0':
+		case groupMark != 0 && c == groupMark && (run == 3 || run == 2 && c == ','):
+		default:
+			return nil, false
+		}
+		groupMark, run = c, 0
+	}
+	return out, groupMark == 0 || run == 3
+}
+
+// Append writes a number that a file stores in binary so that Parse reads it back
+// under the given decimal mark only. NaN becomes an empty cell.
+func Append(out []byte, number float64, mark byte) []byte {
+	switch {
+	case math.IsNaN(number):
+		return out
+	case number == math.Trunc(number) && math.Abs(number) < 1<<63:
+		return strconv.AppendInt(out, int64(number), 10)
+	}
+	start := len(out)
+	out = strconv.AppendFloat(out, number, 'g', -1, 64)
+	if point := bytes.IndexByte(out[start:], '.'); point >= 0 {
+		out[start+point] = mark
+		if len(out)-start-point == 4 { // three decimals could be thousands
+			out = append(out, '0')
+		}
+	}
+	return out
+}

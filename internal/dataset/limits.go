@@ -1,0 +1,50 @@
+package dataset
+
+import (
+	"errors"
+	"fmt"
+)
+
+// Limits on what is read. docs/data.md lists them too.
+const (
+	MaxFileBytes  = 4 << 30 // of a file, after decompression
+	MaxRows       = 100_000_000
+	MaxFeatures   = 1 << 20 // in one row, after one-hot encoding
+	MaxValues     = 1 << 30 // rows times features
+	MaxClasses    = 10_000  // and categories in a column named by --categorical
+	MaxCategories = 256     // in a text column that is one-hot encoded unasked
+
+	// Deflate reaches about 1,000 to 1 only on one repeated pattern. Small files may.
+	maxExpansion       = 500
+	freeExpansionBytes = 32 << 20
+)
+
+// checkSize refuses a data set, by its dimensions, before any memory is taken for it.
+func checkSize(rows int, shape ...int) error {
+	features := 1.0 // a float, so that an absurd shape cannot overflow
+	for _, n := range shape {
+		features = min(features*float64(n), 1e30)
+	}
+	switch {
+	case rows == 0 || features == 0:
+		return errors.New("there are no rows of data")
+	case rows > MaxRows:
+		return fmt.Errorf("%d rows are more than the limit of %d", rows, MaxRows)
+	case features > MaxFeatures:
+		return fmt.Errorf("%.0f features in a row are more than the limit of %d", features, MaxFeatures)
+	case float64(rows)*features > MaxValues:
+		return fmt.Errorf("%d rows of %.0f features are more than the limit of %d values; use fewer rows, fewer columns (--ignore) or smaller images (--image-size)", rows, features, MaxValues)
+	}
+	return nil
+}
+
+// checkExpansion refuses compressed data that unpacks to too much.
+func checkExpansion(packed, unpacked uint64) error {
+	switch {
+	case unpacked > MaxFileBytes:
+		return fmt.Errorf("it unpacks to more than the limit of %d GiB", MaxFileBytes>>30)
+	case unpacked > freeExpansionBytes && unpacked/maxExpansion > packed:
+		return fmt.Errorf("%d bytes unpack to %d, over %d times as many, like a compression bomb; if the data is real, store it uncompressed", packed, unpacked, maxExpansion)
+	}
+	return nil
+}

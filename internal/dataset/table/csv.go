@@ -1,0 +1,163 @@
+package table
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"regexp"
+
+	"github.com/sedulity-chain/sedulity/internal/dataset/cell"
+)
+
+// Opener returns a file's content from its start, each time that it is called.
+type Opener func() (io.Reader, error)
+
+// delimited is CSV or one of its relatives. It is read again for each pass, never held in memory.
+type delimited struct {
+	open      Opener
+	charset   charset
+	separator byte
+	sepLine   bool // line 1 only names the separator
+	guessedAt int  // the first line that was read as Windows-1252, or 0
+}
+
+var (
+	sepLine  = regexp.MustCompile(`^"?(?i:sep)=([\t -~])"?[,;\t]*[\r\n]`)
+	markup   = regexp.MustCompile(`(?i)^\s*<(!doctype|!--|\?xml|html|head|body|title|meta|script|div|table|center|h1|error)`)
+	jsonText = regexp.MustCompile(`^\s*(\{\s*["}]|\[\s*[\[{])`)
+	httpText = regexp.MustCompile(`(?i)^\s*(HTTP/\d|[45]\d\d:? +(not found|forbidden|unauthorized|bad |internal |service |too many)|(not found|access denied|forbidden)\s*$)`)
+)
+
+// OpenText opens delimited text, finding its encoding, separator and header.
+func OpenText(open Opener, opts Options) (*Table, error) {
+	source := &delimited{open: open, separator: opts.Separator}
+	head, err := source.head()
+	if err != nil {
+		return nil, err
+	}
+	if source.charset, err = detectCharset(head, opts.Encoding); err != nil {
+		return nil, err
+	}
+	if head, err = source.head(); err != nil {
+		return nil, err
+	}
+	if err := refuseOtherText(head); err != nil {
+		return nil, err
+	}
+	if match := sepLine.FindSubmatch(head); match != nil {
+		source.sepLine = true
+		if source.separator == 0 {
+			source.separator = match[1][0]
+		}
+	}
+	if source.separator == 0 {
+		source.separator = source.detectSeparator()
+	}
+	t := &Table{Format: "CSV", Separator: source.separator, RowWord: "line", records: source.records}
+	t.sourceNotes = source.notes
+	return t, t.findLayout(opts)
+}
+
+func (d *delimited) text() (io.Reader, error) {
+	content, err := d.open()
+	if err != nil {
+		return nil, err
+	}
+	if _, err := io.CopyN(io.Discard, content, int64(d.charset.markSize)); err != nil {
+		return nil, err
+	}
+	if d.charset.decoder != nil {
+		return d.charset.decoder.NewDecoder().Reader(content), nil
+	}
+	return content, nil
+}
+
+func (d *delimited) head() ([]byte, error) {
+	text, err := d.text()
+	if err != nil {
+		return nil, err
+	}
+	return io.ReadAll(io.LimitReader(text, 4096))
+}
+
+func (d *delimited) records(visit Visitor) error {
+	text, err := d.text()
+	if err != nil {
+		return err
+	}
+	s := newScanner(d.separator)
+	err = s.scan(text, func(line int, cells [][]byte) error {
+		if line == 1 && d.sepLine {
+			return nil
+		}
+		return visit(line, cells)
+	})
+	d.guessedAt = s.guessedAt
+	return err
+}
+
+func (d *delimited) notes() []string {
+	name, ok := map[byte]string{',': "commas", ';': "semicolons", '\t': "tabs", ' ': "spaces"}[d.separator]
+	if !ok {
+		name = cell.Quote(string(rune(d.separator)))
+	}
+	if d.guessedAt > 0 {
+		return []string{fmt.Sprintf("Text separated by %s. Line %d is not UTF-8, so Windows-1252 was assumed (--encoding changes this).", name, d.guessedAt)}
+	}
+	return []string{fmt.Sprintf("Text in %s, separated by %s.", d.charset.name, name)}
+}
+
+// refuseOtherText names what a file is when it is not a table at all.
+func refuseOtherText(head []byte) error {
+	controls := 0
+	for _, c := range head {
+		if 0 < c && c < '\t' || '\r' < c && c < 0x1a {
+			controls++
+		}
+	}
+	switch {
+	case markup.Match(head):
+		return errors.New("line 1: this is a web page or XML, not data; a download probably saved an error or sign-in page, so fetch the raw file again")
+	case jsonText.Match(head):
+		return errors.New("line 1: this is JSON, which is not read (it may be a server's error message); save the data as CSV")
+	case httpText.Match(head):
+		return errors.New("line 1: this is a server's error message, not data; download the file again")
+	case bytes.HasPrefix(head, []byte("version https://git-lfs")):
+		return errors.New("line 1: this is a Git LFS pointer, not the data; run git lfs pull")
+	case controls > 2+len(head)/100:
+		return errors.New("this is binary data of an unknown kind; the formats read are CSV, xlsx, Parquet, IDX, npy, npz and folders of images")
+	}
+	return nil
+}
+
+// detectSeparator tries each common separator on the first records. The right one gives records
+// of one length, and leaves numbers whole, which tells "1,5;2,5" from "1,5,2,5".
+func (d *delimited) detectSeparator() byte {
+	best, bestScore := byte(','), 0.0
+	for _, separator := range []byte("\t;|, ") {
+		trial := *d
+		trial.separator = separator
+		// A fault in the file only shortens the sample here; the real pass reports it.
+		sample, _ := readSample(trial.records, nil)
+		width := usualLength(sample)
+		regular, numbers := 0, 0
+		for _, r := range sample {
+			if len(r.cells) == width {
+				regular++
+				numbers += r.count(cell.Number)
+			}
+		}
+		if width < 2 || 3*regular < len(sample) || separator == ' ' && numbers == 0 {
+			continue
+		}
+		score := float64(regular)/float64(len(sample)) + float64(numbers)/float64(regular*width)/2
+		if len(sample) == 1 { // the trial failed early, or there is only one line to judge by
+			score /= 2
+		}
+		if score > bestScore {
+			best, bestScore = separator, score
+		}
+	}
+	return best
+}
