@@ -1,0 +1,115 @@
+package miner
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/sedulity-chain/sedulity/internal/ledger"
+	"github.com/sedulity-chain/sedulity/internal/protocol"
+	"github.com/sedulity-chain/sedulity/internal/work"
+)
+
+// Challenged is the outcome of replaying all of a proof.
+type Challenged struct {
+	Stages uint32 `json:"stages"`
+	// BadStage is the first stage that does not replay, or nil if all do.
+	BadStage *uint32 `json:"bad_stage"`
+	// Convicted says that the attempt has since failed. If a bad stage was found and
+	// this is false, the challenge window closed first.
+	Convicted bool `json:"convicted"`
+}
+
+// ErrNoSeat says that fraud was found, but this key cannot answer for an accusation.
+var ErrNoSeat = errors.New("a fraud proof must come from a seat with a deposit: add one with `sedulity seat add`")
+
+// Challenge replays every stage of a task's posted proof, where a committee only
+// samples. If a stage does not replay, it sends the fraud proof and waits for the
+// verdict. It works whether or not the miner runs. progress may be nil.
+func (m *Miner) Challenge(ctx context.Context, id protocol.Hash, progress func(done, total uint32)) (Challenged, error) {
+	rules, task, err := m.readAnyTask(id)
+	if err != nil {
+		return Challenged{}, err
+	}
+	if task.Attempt == nil || task.Attempt.Proof == nil {
+		return Challenged{}, fmt.Errorf("task %s is %s and has no proof to replay", id.Short(), task.Status)
+	}
+	job, err := m.Jobs.Borrow(ctx, task.work)
+	if err != nil {
+		return Challenged{}, err
+	}
+	defer job.Close()
+	audit, err := OpenAudit(ctx, m.Store, rules, task.Task, job)
+	if err != nil {
+		return Challenged{}, err
+	}
+	if progress != nil {
+		audit.OnReplay = func(stage uint32) { progress(stage+1, audit.Proof.Stages()) }
+	}
+	// Not waiting for the secret leaves more of the window for the replay.
+	guess := work.FlagGuess(work.AnyFlag)
+	if secret := task.Attempt.Secret; secret != nil {
+		guess = work.KnownFlags(*secret, rules.Sampling.FlagRate)
+	}
+	found, err := m.replay(ctx, audit, []protocol.Span{audit.Whole()}, guess)
+	if err != nil {
+		return Challenged{}, err
+	}
+	return m.pursue(ctx, task, found)
+}
+
+// pursue follows the attempt until the findings agree with its secret, or it ends.
+func (m *Miner) pursue(ctx context.Context, audited heldTask, found *findings) (Challenged, error) {
+	outcome := Challenged{Stages: found.audit.Proof.Stages()}
+	if found.mismatch != nil {
+		outcome.BadStage = &found.mismatch.Stage
+	}
+	err := m.watch(ctx, func(b *board) (bool, error) {
+		_, task, err := m.readAnyTask(audited.ID)
+		if err != nil {
+			return false, err
+		}
+		attempt := task.Attempt
+		if attempt == nil || task.Attempts != audited.Attempts {
+			outcome.Convicted = true
+			return true, nil
+		}
+		if attempt.Secret == nil || task.Status == ledger.TaskRevealing || attempt.Proof.Root != audited.Attempt.Proof.Root {
+			return task.Status.Ended(), nil
+		}
+		seat := b.bestFundedSeat()
+		fraud, err := m.accusation(ctx, found, task.Duty(seat), *attempt.Secret, b.rules.Sampling.FlagRate)
+		if fraud == nil {
+			return true, err
+		}
+		outcome.BadStage, fraud.Duty = &fraud.Stage, task.Duty(seat)
+		switch {
+		case task.Status.Ended():
+			return true, nil
+		case seat.IsZero():
+			return true, ErrNoSeat
+		}
+		m.send(ctx, b, protocol.Action{Fraud: new(*fraud)})
+		return false, nil
+	})
+	return outcome, err
+}
+
+func (m *Miner) readAnyTask(id protocol.Hash) (rules *ledger.Rules, task heldTask, err error) {
+	err = m.Chain.Read(func(view ledger.View) (err error) {
+		rules = view.Rules
+		task, err = readTask(view, id)
+		return err
+	})
+	return rules, task, err
+}
+
+func (b *board) bestFundedSeat() protocol.Hash {
+	var best ledger.Seat
+	for _, seat := range b.seats {
+		if seat.Deposit > best.Deposit {
+			best = *seat
+		}
+	}
+	return best.ID
+}

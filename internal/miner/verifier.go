@@ -1,0 +1,174 @@
+package miner
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/sedulity-chain/sedulity/internal/ledger"
+	"github.com/sedulity-chain/sedulity/internal/protocol"
+	"github.com/sedulity-chain/sedulity/internal/work"
+)
+
+// verification is one verifier's duty under one anchor.
+type verification struct {
+	*Miner
+	key   dutyKey
+	rules *ledger.Rules
+	task  heldTask
+	// missing takes the first part that cannot be had; a verifier has one vote.
+	missing chan ledger.Missing
+}
+
+// verify fetches a task's data while it is trained, and once it has a proof, replays
+// a sample, reports the flags and proves any fraud that it met.
+func (m *Miner) verify(ctx context.Context, key dutyKey) error {
+	return m.watchDuty(ctx, key, func(b *board, task heldTask) error {
+		v := &verification{Miner: m, key: key, rules: b.rules, task: task, missing: make(chan ledger.Missing, 1)}
+		parts, ctx := errgroup.WithContext(ctx)
+		parts.Go(func() error { return v.voteIfMissing(ctx) })
+		parts.Go(func() error { return v.examine(ctx, parts) })
+		return parts.Wait()
+	})
+}
+
+func (v *verification) examine(ctx context.Context, parts *errgroup.Group) error {
+	var job work.Job
+	err := v.obtain(ctx, ledger.Missing{Part: protocol.PartData}, func() (err error) {
+		job, err = v.Jobs.Borrow(ctx, v.task.work)
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	defer job.Close()
+	if v.task.Attempt.Proof == nil {
+		return nil
+	}
+	var audit work.Audit
+	err = v.obtain(ctx, ledger.Missing{Part: protocol.PartProof}, func() (err error) {
+		audit, err = OpenAudit(ctx, v.Store, v.rules, v.task.Task, job)
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	parts.Go(func() error { return v.secondVotes(ctx, audit) })
+
+	// From the verifier's own secret, so that the prover cannot know the sample.
+	reveal := protocol.RevealFlags{Duty: v.task.Duty(v.key.seat), Salt: v.Key.Derive("sample", v.rules.Chain, v.key.runID(), v.key.anchor)}
+	spans := v.task.Layout(v.rules.Sampling).Sample(v.rules.Sampling.Spans, reveal.Salt, v.key.anchor)
+	if err := v.fetchSample(ctx, audit, spans); err != nil {
+		return err
+	}
+	found, err := v.replay(ctx, audit, spans, work.AnyFlag)
+	if err != nil {
+		return err
+	}
+	reveal.Flags = found.flags
+	v.Log.Info("replayed a sample", "task", v.key.task.Short(), "stages", len(found.flags), "mismatch", found.mismatch != nil)
+	return v.report(ctx, found, reveal)
+}
+
+func (v *verification) fetchSample(ctx context.Context, audit work.Audit, spans []protocol.Span) error {
+	for _, span := range spans {
+		err := v.obtain(ctx, ledger.Missing{Part: protocol.PartCheckpoint, Span: span.Index}, func() error {
+			_, err := audit.Checkpoint(ctx, span)
+			return err
+		})
+		if err != nil {
+			return err
+		}
+	}
+	if audit.Proof.Diverged() {
+		return nil
+	}
+	return v.obtain(ctx, ledger.Missing{Part: protocol.PartResult}, func() error {
+		_, err := audit.Result(ctx)
+		return err
+	})
+}
+
+func (v *verification) report(ctx context.Context, found *findings, reveal protocol.RevealFlags) error {
+	return v.watchDuty(ctx, v.key, func(b *board, task heldTask) error {
+		switch report := task.Attempt.Report(v.key.seat); {
+		case task.Status == ledger.TaskCommitting && report.Commitment == nil:
+			v.send(ctx, b, protocol.Action{Commit: &protocol.Commit{Duty: reveal.Duty, Report: reveal.Commitment()}})
+		case task.Status == ledger.TaskRevealing && report.Commitment != nil && !report.Revealed():
+			v.send(ctx, b, protocol.Action{RevealFlags: &reveal})
+		case task.Status == ledger.TaskChallenge:
+			fraud, err := v.accusation(ctx, found, reveal.Duty, *task.Attempt.Secret, v.rules.Sampling.FlagRate)
+			if fraud != nil {
+				v.send(ctx, b, protocol.Action{Fraud: fraud})
+			}
+			return err
+		}
+		return nil
+	})
+}
+
+// secondVotes tries the checkpoints that other verifiers say they cannot get. The
+// other parts are ones that every verifier fetches anyway.
+func (v *verification) secondVotes(ctx context.Context, audit work.Audit) error {
+	tried := map[uint32]bool{}
+	return v.watchDuty(ctx, v.key, func(_ *board, task heldTask) error {
+		for _, report := range task.Attempt.Committee {
+			missing := report.Missing
+			if missing == nil || missing.Part != protocol.PartCheckpoint || tried[missing.Span] || report.Verifier.Seat == v.key.seat {
+				continue
+			}
+			tried[missing.Span] = true
+			err := v.obtain(ctx, *missing, func() error {
+				_, err := audit.Checkpoint(ctx, task.Layout(v.rules.Sampling).Span(missing.Span))
+				return err
+			})
+			if err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+}
+
+// obtain tries fetch until it succeeds. After a third of a phase it votes that the
+// part is missing, which leaves the other verifiers as long to try, and goes on.
+func (v *verification) obtain(ctx context.Context, part ledger.Missing, fetch func() error) error {
+	voteAt := time.Now().Add(v.rules.Deadlines.Phase.Time.Duration() / 3)
+	for {
+		err := fetch()
+		malformed := errors.Is(err, work.ErrMalformed)
+		if !malformed && !errors.Is(err, work.ErrUnavailable) {
+			return err
+		}
+		if malformed || time.Now().After(voteAt) {
+			select {
+			case v.missing <- part:
+				v.Log.Debug("content is missing", "task", v.key.task.Short(), "error", err)
+			default:
+			}
+		}
+		if malformed {
+			<-ctx.Done() // trying again cannot mend it
+		}
+		if err := pause(ctx, retryPause); err != nil {
+			return err
+		}
+	}
+}
+
+func (v *verification) voteIfMissing(ctx context.Context) error {
+	select {
+	case <-ctx.Done():
+		return ctx.Err()
+	case part := <-v.missing:
+		v.Log.Warn("voting that content is not available", "task", v.key.task.Short(), "part", part.Part, "span", part.Span)
+		return v.watchDuty(ctx, v.key, func(b *board, task heldTask) error {
+			if open := task.Status == ledger.TaskProving || task.Status == ledger.TaskCommitting; open && !task.Attempt.Report(v.key.seat).Voted {
+				v.send(ctx, b, protocol.Action{Unavailable: &protocol.Unavailable{Duty: task.Duty(v.key.seat), Part: part.Part, Span: part.Span}})
+			}
+			return nil
+		})
+	}
+}
