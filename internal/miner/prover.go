@@ -13,6 +13,10 @@ import (
 // saveInterval is the least time between two saves of a run's progress.
 const saveInterval = time.Second
 
+// errAlreadyPosted stops a run whose proof, sent before a restart, has reached the
+// chain. Training on would miss the reveal.
+var errAlreadyPosted = errors.New("the proof is already on the chain")
+
 // finishedRun is a proof that is stored and ready to post.
 type finishedRun struct {
 	proof *protocol.Proof
@@ -30,6 +34,9 @@ func (m *Miner) prove(ctx context.Context, key dutyKey) error {
 		case task.Status == ledger.TaskProving:
 			if finished == nil {
 				finished, err = m.train(ctx, key, b.rules, task.work, secret)
+			}
+			if errors.Is(err, errAlreadyPosted) {
+				return nil
 			}
 			if errors.Is(err, work.ErrUnavailable) || errors.Is(err, work.ErrMalformed) {
 				// The committee will find the same and end the task, or the data will come.
@@ -95,6 +102,10 @@ func (m *Miner) trainStage(ctx context.Context, key dutyKey, task protocol.Work,
 	if err != nil {
 		return work.Stage{}, err
 	}
+	held, stands := b.task(key)
+	if stands && held.Status != ledger.TaskProving {
+		return work.Stage{}, errAlreadyPosted
+	}
 	index := run.Next()
 	ticket := m.newTicket(b, task, protocol.Template{
 		Seat: key.seat, Task: key.task, Stage: index, Weight: job.Weight(index), Start: run.Start(), Flag: run.Flag(),
@@ -104,7 +115,7 @@ func (m *Miner) trainStage(ctx context.Context, key dutyKey, task protocol.Work,
 		return stage, err
 	}
 	m.Meter.Useful.Add(work.StageCost(job))
-	if _, stands := b.task(key); !stands {
+	if !stands {
 		return stage, nil
 	}
 	start := stage.Start

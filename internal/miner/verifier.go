@@ -114,6 +114,10 @@ func (v *verification) report(ctx context.Context, found *findings, reveal proto
 func (v *verification) secondVotes(ctx context.Context, audit work.Audit) error {
 	tried := map[uint32]bool{}
 	return v.watchDuty(ctx, v.key, func(_ *board, task heldTask) error {
+		// A commitment takes back its sender's vote, so this vote must come after it.
+		if task.Attempt.Report(v.key.seat).Commitment == nil {
+			return nil
+		}
 		for _, report := range task.Attempt.Committee {
 			missing := report.Missing
 			if missing == nil || missing.Part != protocol.PartCheckpoint || tried[missing.Span] || report.Verifier.Seat == v.key.seat {
