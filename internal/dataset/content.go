@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"io/fs"
+	"math"
 	"os"
 	"strings"
 
@@ -122,6 +123,19 @@ func tableContent(t *table.Table, err error) (*content, error) {
 		return nil, err
 	}
 	return &content{format: t.Format, table: t}, nil
+}
+
+func (r request) openParquet(in *input) (*content, error) {
+	stored, err := in.randomAccess()
+	if err != nil {
+		return nil, err
+	}
+	return tableContent(table.OpenParquet(stored, r.tableOptions(), func(rows int64, columns int, unpacked uint64) error {
+		if err := checkSize(int(min(max(rows, 0), math.MaxInt)), columns); err != nil {
+			return err
+		}
+		return checkExpansion(uint64(stored.Size()), unpacked)
+	}))
 }
 
 func openArray(format string, in *input, parse func([]byte) (*npy.Array, error)) (*content, error) {

@@ -14,6 +14,7 @@ import (
 type input struct {
 	stored  *io.SectionReader
 	gzipped bool
+	zipped  bool // it came out of a zip archive
 }
 
 const gzipMagic = "\x1f\x8b"

@@ -162,6 +162,11 @@ func floatFromBits(bits uint64, size int) float64 {
 	case 4:
 		return float64(math.Float32frombits(uint32(bits)))
 	}
+	return Float16(uint16(bits))
+}
+
+// Float16 returns the value of an IEEE half-precision float.
+func Float16(bits uint16) float64 {
 	sign, exponent, fraction := 1-2*float64(bits>>15), int(bits>>10&31), float64(bits&1023)
 	switch {
 	case exponent == 0:
