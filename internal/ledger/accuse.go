@@ -93,13 +93,18 @@ func (s *state) weighEvidence(accuser address, header protocol.Header, judge jud
 
 func (s *state) forfeit(seat *Seat, accuser Member) {
 	if seat.Status == SeatProver && len(seat.Tasks) > 0 {
-		s.convict(s.task(seat.Tasks[0]), conviction{reason: ReasonBadBlock, accuser: accuser})
+		if task := s.task(seat.Tasks[0]); s.err == nil {
+			s.convict(task, conviction{reason: ReasonBadBlock, accuser: accuser})
+		}
 		return
 	}
 	s.rewardAccuser(accuser, hash{}, s.punish(seat, hash{}, seat.Deposit, ReasonBadBlock))
 	// A verifier with nothing left to lose has no say.
 	for _, id := range slices.Clone(seat.Tasks) {
 		attempt := s.task(id).Attempt
+		if s.err != nil {
+			return
+		}
 		attempt.Committee = slices.DeleteFunc(attempt.Committee, func(r Report) bool { return r.Verifier.Seat == seat.ID })
 		s.discharge(seat, id)
 	}

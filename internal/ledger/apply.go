@@ -71,11 +71,14 @@ func (s *state) applyBlock(block *protocol.Block, verdicts Verdicts) (*Update, e
 	// Before the transactions, so that a conviction in this very block burns it too.
 	s.rewardMiner(header.Template)
 
-	draft := &Draft{state: s}
+	// All signatures first, so that a forged transaction costs no replay.
 	for i := range block.Txs {
 		if err := block.Txs[i].Check(s.Chain); err != nil {
 			return nil, err
 		}
+	}
+	draft := &Draft{state: s}
+	for i := range block.Txs {
 		if err := draft.Add(&block.Txs[i], verdicts); err != nil {
 			return nil, err
 		}
@@ -103,7 +106,9 @@ func (s *state) rewardMiner(template protocol.Template) {
 	s.roster.Minted += s.Money.BlockReward
 	attempt.Withheld += s.Money.BlockReward
 	attempt.Blocks++
-	if shown := (ShownFlag{Stage: template.Stage, Flag: template.Flag}); shown.Flag != 0 &&
+	// Once the reports are fixed a block tells the verifiers nothing, and must not cost them a bonus.
+	reportsOpen := task.Status == TaskProving || task.Status == TaskCommitting
+	if shown := (ShownFlag{Stage: template.Stage, Flag: template.Flag}); reportsOpen && shown.Flag != 0 &&
 		len(attempt.Shown) < maxShownFlags && !slices.Contains(attempt.Shown, shown) {
 		attempt.Shown = append(attempt.Shown, shown)
 	}
@@ -119,7 +124,9 @@ const maxShownFlags = 4096
 // depend on neither, so a miner can choose them before it knows the id.
 func (s *state) endBlock() {
 	for _, id := range slices.Clone(s.roster.Assigned) {
-		s.advance(s.task(id))
+		if task := s.task(id); s.err == nil {
+			s.advance(task)
+		}
 	}
 	s.expirePool()
 	s.dissolveGroups()

@@ -10,11 +10,12 @@ import (
 func (s *state) advance(task *Task) {
 	attempt, late := task.Attempt, task.Deadline.Passed(*s.head)
 	if task.Status == TaskProving || task.Status == TaskCommitting {
-		if attempt.majority(func(r *Report) bool { return r.Missing != nil && r.Missing.Part == protocol.PartData }) {
+		if attempt.majority((*Report).lacksData) {
 			s.rejectTask(task)
 			return
 		}
-		if attempt.majority(func(r *Report) bool { return r.Missing != nil }) {
+		// The data set is the requester's to supply, so votes on it do not count here.
+		if attempt.majority(func(r *Report) bool { return r.Missing != nil && !r.lacksData() }) {
 			s.timeOut(task, ReasonWithheldProof)
 			return
 		}
@@ -22,9 +23,14 @@ func (s *state) advance(task *Task) {
 	committed := attempt.count(func(r *Report) bool { return r.Commitment != nil })
 	switch task.Status {
 	case TaskProving:
-		if attempt.Proof != nil {
+		switch votes := attempt.count((*Report).lacksData); {
+		case attempt.Proof != nil:
 			s.openCommits(task)
-		} else if late {
+		case late && votes > 0 && 2*votes == len(attempt.Committee):
+			// Half a committee can neither reject a task nor, by silence, blame its prover.
+			s.failAttempt(task, ReasonUnverified)
+			s.retry(task)
+		case late:
 			s.timeOut(task, ReasonTimeout)
 		}
 	case TaskCommitting:
@@ -45,6 +51,8 @@ func (s *state) advance(task *Task) {
 		}
 	}
 }
+
+func (r *Report) lacksData() bool { return r.Missing != nil && r.Missing.Part == protocol.PartData }
 
 func (a *Attempt) count(test func(*Report) bool) int {
 	count := 0

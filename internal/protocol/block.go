@@ -42,7 +42,7 @@ type Header struct {
 	End        Hash      `json:"end"` // H(end state)
 	Transcript Hash      `json:"transcript"`
 	StartCID   CID       `json:"start_cid"` // empty when the stage starts from the initial state
-	Signature  Signature `json:"-"`
+	Signature  Signature `cbor:"signature" json:"-"` // with no cbor tag, "-" would drop it there too
 }
 
 // Digest binds the stage's outcome to its seed.
@@ -123,7 +123,7 @@ func TxRoot(txs []Tx) Hash {
 // DecodeBlock reads an untrusted block.
 func DecodeBlock(raw []byte) (*Block, error) {
 	block := new(Block)
-	if err := Decode(raw, MaxBlockBytes, block); err != nil {
+	if err := decodeWith(blockDecoder, raw, MaxBlockBytes, block); err != nil {
 		return nil, err
 	}
 	return block, nil

@@ -4,6 +4,7 @@ import (
 	"encoding/base32"
 	"fmt"
 	"strings"
+	"unicode/utf8"
 )
 
 // CID is an IPFS content identifier in binary form. Consensus treats it as an
@@ -57,8 +58,8 @@ func (w Work) HasData() bool { return w.DataBytes > 0 }
 // Check applies the rules that need no data.
 func (w Work) Check(limits WorkLimits) error {
 	switch {
-	case w.Kind == "" || len(w.Kind) > MaxKindBytes:
-		return Broke(CodeMalformed, "the kind of work must have 1 to %d bytes", MaxKindBytes)
+	case w.Kind == "" || len(w.Kind) > MaxKindBytes || !utf8.ValidString(w.Kind):
+		return Broke(CodeMalformed, "the kind of work must be UTF-8 text of 1 to %d bytes", MaxKindBytes)
 	case len(w.Spec) > MaxSpecBytes:
 		return Broke(CodeTooLarge, "the task's settings take %d bytes, the limit is %d", len(w.Spec), MaxSpecBytes)
 	case w.DataBytes > limits.MaxDataBytes:

@@ -7,15 +7,25 @@ import (
 	"github.com/fxamacker/cbor/v2"
 )
 
-var encoder, decoder = codecs()
+var (
+	encoder = newEncoder()
+	decoder = newDecoder(MaxStages)
+	// A one-byte element can decode to a whole transaction, so blocks and
+	// transactions get the shortest limit on arrays that fits them.
+	blockDecoder = newDecoder(MaxBlockTxs)
+)
 
-func codecs() (cbor.EncMode, cbor.DecMode) {
+func newEncoder() cbor.EncMode {
 	options := cbor.CoreDetEncOptions()
 	options.NilContainers = cbor.NilContainerAsEmpty
 	enc, err := options.EncMode()
 	if err != nil {
 		panic(err)
 	}
+	return enc
+}
+
+func newDecoder(maxElements int) cbor.DecMode {
 	dec, err := cbor.DecOptions{
 		DupMapKey:         cbor.DupMapKeyEnforcedAPF,
 		IndefLength:       cbor.IndefLengthForbidden,
@@ -24,13 +34,13 @@ func codecs() (cbor.EncMode, cbor.DecMode) {
 		NaN:               cbor.NaNDecodeForbidden,
 		Inf:               cbor.InfDecodeForbidden,
 		MaxNestedLevels:   MaxNesting,
-		MaxArrayElements:  MaxStages,
-		MaxMapPairs:       MaxStages,
+		MaxArrayElements:  maxElements,
+		MaxMapPairs:       maxElements,
 	}.DecMode()
 	if err != nil {
 		panic(err)
 	}
-	return enc, dec
+	return dec
 }
 
 // Encode gives the deterministic CBOR of v. It panics on a type that CBOR cannot
@@ -45,7 +55,9 @@ func Encode(v any) []byte {
 
 // Decode reads untrusted bytes into v. It accepts only the one encoding that
 // Encode gives, and no more than limit bytes.
-func Decode(raw []byte, limit int, v any) error {
+func Decode(raw []byte, limit int, v any) error { return decodeWith(decoder, raw, limit, v) }
+
+func decodeWith(decoder cbor.DecMode, raw []byte, limit int, v any) error {
 	if len(raw) > limit {
 		return Broke(CodeTooLarge, "%d bytes, the limit is %d", len(raw), limit)
 	}

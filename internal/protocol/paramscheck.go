@@ -37,7 +37,7 @@ func (p Params) Check() error {
 		{money.PricePerGiga > 0 && money.MinReward > 0, "money.price_per_giga_cost and min_reward must be above 0, or honest work is unpaid"},
 
 		{within(sampling.SpanStages, 1, MaxStages), fmt.Sprintf("sampling.span_stages must be 1 to %d", MaxStages)},
-		{within(sampling.MaxSpans, 1, MaxStages-1), fmt.Sprintf("sampling.max_spans must be 1 to %d", MaxStages-1)},
+		{within(sampling.MaxSpans, 1, MaxSpans), fmt.Sprintf("sampling.max_spans must be 1 to %d", MaxSpans)},
 		{p.reportFits(), "a verifier's report would not fit in a transaction: lower sampling.spans or span_stages, or raise max_spans"},
 		{within(sampling.FlagRate, 1, Whole), "sampling.flag_rate must be 1 to 10000, or verifiers can guess"},
 

@@ -48,23 +48,24 @@ func (l Layout) All() []Span {
 // Sample draws alpha different spans, or all if there are fewer, and adds the
 // last stage. The salt keeps the prover from knowing the draw; the anchor keeps
 // the verifier from fixing it before the proof exists. The spans come in order.
+//
+// Each draw picks a stage that is not yet covered, and takes its span. Were spans
+// equally likely, a prover that ran only the short one honestly would pass more
+// often than the paper's Lemma 1 allows.
 func (l Layout) Sample(alpha uint32, salt, anchor Hash) []Span {
-	last := l.Spans() - 1
-	drawn := []uint32{last}
-	// Floyd's algorithm: a uniform subset from exactly one draw for each member.
-	for top := last - min(alpha, last); top < last; top++ {
-		index := uint32(Sum(DomainSample, salt[:], anchor[:], Uint64Bytes(uint64(top))).Below(uint64(top) + 1))
-		if slices.Contains(drawn, index) {
-			index = top
+	var spans []Span
+	uncovered := l.Stages - 1
+	for draw := uint32(0); draw < alpha && uncovered > 0; draw++ {
+		stage := uint32(Sum(DomainSample, salt[:], anchor[:], Uint64Bytes(uint64(draw))).Below(uint64(uncovered)))
+		at := 0
+		for ; at < len(spans) && spans[at].First <= stage; at++ {
+			stage += spans[at].End - spans[at].First
 		}
-		drawn = append(drawn, index)
+		span := l.Span(stage / l.Length)
+		spans = slices.Insert(spans, at, span)
+		uncovered -= span.End - span.First
 	}
-	slices.Sort(drawn)
-	spans := make([]Span, len(drawn))
-	for i, index := range drawn {
-		spans[i] = l.Span(index)
-	}
-	return spans
+	return append(spans, l.Span(l.Spans()-1))
 }
 
 // MostSampled is the largest number of stages that a sample can hold.

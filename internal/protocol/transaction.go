@@ -117,7 +117,7 @@ func (tx *Tx) ID(chain Hash) Hash {
 // DecodeTx reads an untrusted transaction.
 func DecodeTx(raw []byte) (Tx, error) {
 	var tx Tx
-	err := Decode(raw, MaxTxBytes, &tx)
+	err := decodeWith(blockDecoder, raw, MaxTxBytes, &tx)
 	return tx, err
 }
 
