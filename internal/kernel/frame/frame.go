@@ -1,0 +1,44 @@
+// Package frame holds the argument blocks that package kernel fills and its
+// assembly reads. The generator takes the field offsets from these same types.
+package frame
+
+import "unsafe"
+
+// Lanes is the number of values in the widest vector. Every width is a multiple of it.
+const Lanes = 16
+
+// TileRows is the most rows of a product that one assembly call computes.
+const TileRows = 6
+
+// CounterStep is what the noise counter gains from one element to the next.
+const CounterStep = 0x9E3779B1
+
+// Segment is a run of consecutive terms of a product's sums.
+type Segment struct {
+	Left, Right int // where the run starts in each operand, in values
+	Terms       int // at least 1
+}
+
+// Tile describes a few rows of a product. Strides are in bytes.
+type Tile struct {
+	Left, Right, Out *float32
+	Bias             *float32 // one value for each row
+	Segments         *Segment
+	SegmentCount     int
+	Rows             int
+	LeftRow          int // from one row of Left to the next
+	LeftTerm         int // from one term of Left to the next
+	Stride           int // from one term of Right, or one row of Out, to the next
+	Accumulate       int // not zero: add to Out
+	Transcript       [Lanes]uint32
+}
+
+// Pass describes an element-wise pass or a transposition.
+type Pass struct {
+	Data        [6]unsafe.Pointer
+	Stride      [6]int // bytes from one row of each operand to the next
+	Rows, Width int
+	Parameters  [8]uint32
+	Ramp        [Lanes]uint32 // lane number times CounterStep
+	Peak        [Lanes]uint32 // the largest magnitude watched in each lane, as bits
+}

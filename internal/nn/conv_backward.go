@@ -1,0 +1,155 @@
+package nn
+
+import "github.com/sedulity-chain/sedulity/internal/kernel"
+
+const (
+	// convPiece is the most pixels in one chain of the weights' gradient.
+	convPiece = 16
+	// maxStrands is how many partial gradients the pieces are added into. It is
+	// fixed, so that the sum is the same for any number of threads.
+	maxStrands = 8
+)
+
+// piece is a run of output pixels in one row, for the samples of one panel.
+type piece struct{ panel, y, first, end int }
+
+func (c *conv) pieceCount(samples int) int {
+	return ceilDiv(samples, panelWidth) * c.out.height * ceilDiv(c.out.width, convPiece)
+}
+
+func (c *conv) piece(index int) piece {
+	perRow := ceilDiv(c.out.width, convPiece)
+	row, first := index/perRow, index%perRow*convPiece
+	return piece{row / c.out.height, row % c.out.height, first, min(c.out.width, first+convPiece)}
+}
+
+func (c *conv) strandCount(samples int) int { return min(maxStrands, c.pieceCount(samples)) }
+
+// strandSize counts the weights' gradient and the lanes of the biases'.
+func (c *conv) strandSize() int { return c.weights.size() + c.out.channels*panelWidth }
+
+// tapGroups says into how many products a row of taps is split, and how many rows each has.
+func (c *conv) tapGroups() (groups, rows int) {
+	if c.thin {
+		return 1, c.across.size * c.in.channels
+	}
+	return c.across.size, c.in.channels
+}
+
+func (c *conv) backward(dy []float32) []float32 {
+	c.probe.visit(c, dy)
+	c.dy, c.dx = dy, c.spare(dy)
+	eachJob(c.team, c.strandCount(c.samples), c, (*conv).sumStrand)
+	if c.inputGradient {
+		eachBlock(c.team, c.batch(c.in.features()), c.in.width*c.in.channels, c, (*conv).inputGradientRow)
+	}
+	eachBlock(c.team, c.weights, passRows/4, c, (*conv).learn)
+	return c.dx
+}
+
+func (c *conv) sumStrand(w *worker, strand int) {
+	sums := c.strands[strand*c.strandSize():][:c.strandSize()]
+	clear(sums)
+	pieces, strands := c.pieceCount(c.samples), c.strandCount(c.samples)
+	for index := strand * pieces / strands; index < (strand+1)*pieces/strands; index++ {
+		p := c.piece(index)
+		c.preparePiece(w, p, sums[c.weights.size():])
+		for panel := range c.weights.panels() {
+			c.addPiece(w, p, c.weights.panel(panel), sums)
+		}
+	}
+}
+
+// bySample is where a piece's gradient for one panel of output channels is
+// kept as [pixel][64 samples][channel]. Before the first is room for one pixel.
+func (c *conv) bySample(w *worker, panel int) []float32 {
+	return w.scratch[(padded(c.out.channels)+panel*panelWidth*min(convPiece, c.out.width))*panelWidth:]
+}
+
+// preparePiece dithers a piece of dy, adds it to the biases' lanes, and transposes it.
+func (c *conv) preparePiece(w *worker, p piece, lanes []float32) {
+	outputs := c.batch(c.out.features()).panel(p.panel)
+	for x := p.first; x < p.end; x++ {
+		b, pixel := outputs.cut(c.outputAt(p.y, x), c.out.channels), w.scratch
+		if c.inputGradient {
+			pixel = b.of(c.dy) // it is needed again
+		}
+		w.ditherBlock(pixel, c.dy, b, c.keys.gradient)
+		w.addToLanes(lanes, b, pixel)
+		for panel := range c.weights.panels() {
+			channels := c.weights.panel(panel)
+			dst := c.bySample(w, panel)[(x-p.first)*panelWidth*channels.width:]
+			if channels.live < channels.width {
+				clear(dst[:b.width*channels.width])
+			}
+			w.Transpose(channels.live, b.width, kernel.Strided(dst, channels.width), kernel.Strided(pixel[panel*panelWidth*b.width:], b.width))
+		}
+	}
+}
+
+// addPiece adds a piece's share of the gradient of one panel of weights to sums.
+func (c *conv) addPiece(w *worker, p piece, weights block, sums []float32) {
+	input := c.inputs().panel(p.panel)
+	groups, rows := c.tapGroups()
+	top, bottom := c.down.taps(p.y)
+	for tapY := top; tapY < bottom; tapY++ {
+		for tapX := range groups {
+			first, end := 0, c.out.width
+			if !c.thin {
+				first, end = c.across.outputs(tapX)
+			}
+			for x := max(first, p.first); x < min(end, p.end); x++ {
+				w.segment(c.inputAt(c.down.input(p.y, tapY), c.across.input(x, tapX))*input.width, (x-p.first)*panelWidth*weights.width, input.live)
+			}
+			if len(w.segments) > 0 {
+				w.multiply(kernel.Product{
+					Rows: rows, Width: weights.width, Left: input.of(c.input), LeftRow: input.width, LeftTerm: 1,
+					Right: c.bySample(w, weights.panel), Out: weights.cut(c.tapAt(tapY, tapX), rows).of(sums), Accumulate: true,
+				})
+			}
+		}
+	}
+}
+
+func (c *conv) inputGradientRow(w *worker, b block) {
+	y, dy := b.first/b.rows, c.batch(c.out.features()).panel(b.panel).of(c.dy)
+	top, bottom := c.down.readers(y)
+	for x := range c.in.width {
+		dx := b.cut(x*c.in.channels, c.in.channels).of(c.dx)
+		left, right := c.across.readers(x)
+		if top >= bottom || left >= right {
+			clear(dx)
+			continue
+		}
+		for panel := range c.weights.panels() {
+			weights := c.weights.panel(panel)
+			for outY := top; outY < bottom; outY++ {
+				for outX := left; outX < right; outX++ {
+					w.segment(c.tapAt(c.down.tap(outY, y), c.across.tap(outX, x))*weights.width, (c.outputAt(outY, outX)+panel*panelWidth)*b.width, weights.live)
+				}
+			}
+			w.multiply(kernel.Product{
+				Rows: c.in.channels, Width: b.width, Left: weights.of(c.dithered), LeftRow: weights.width, LeftTerm: 1,
+				Right: dy, Out: dx, Accumulate: panel > 0,
+			})
+		}
+	}
+}
+
+// learn updates a block of weights. The first block of a panel takes its biases along.
+func (c *conv) learn(w *worker, b block) {
+	c.optimizer.learn(w, c.weightAt+b.start, c.addStrands(w, b.start, b.size()))
+	if b.first == 0 {
+		lanes := c.addStrands(w, c.weights.size()+b.panel*laneScratch, b.live*panelWidth)
+		c.optimizer.learn(w, c.biasAt+b.panel*panelWidth, w.sumLanes(w.scratch, lanes, b.live, c.samples))
+	}
+}
+
+// addStrands adds up n values of all strands, in the first.
+func (c *conv) addStrands(w *worker, start, n int) []float32 {
+	sum := c.strands[start:][:n]
+	for strand := 1; strand < c.strandCount(c.samples); strand++ {
+		w.add(sum, c.strands[strand*c.strandSize()+start:][:n])
+	}
+	return sum
+}

@@ -1,0 +1,134 @@
+package nn
+
+import (
+	"errors"
+	"fmt"
+)
+
+// Plan is a valid Spec with its sizes and costs. It holds no tensors and never changes.
+type Plan struct {
+	spec  Spec
+	model *model
+}
+
+// LayerInfo describes a layer of a Plan.
+type LayerInfo struct {
+	Layer   Layer       // with its defaults filled in
+	Name    string      // PyTorch's module path; the tensors are Name+".weight" and Name+".bias"
+	In, Out []int       // shapes of one row, in PyTorch's order
+	Inner   []LayerInfo // of a residual block
+}
+
+// model is a built spec.
+type model struct {
+	*builder
+	in, out shape
+	infos   []LayerInfo
+	network *sequence
+	loss    loss
+}
+
+// NewPlan checks spec, which may come from a stranger, before anything large is allocated.
+func NewPlan(spec Spec) (*Plan, error) {
+	m, err := buildModel(spec, false)
+	if err != nil {
+		return nil, err
+	}
+	p := &Plan{spec.clone(), m}
+	if bytes := p.MemoryBytes(); bytes > MaxMemoryBytes {
+		return nil, fmt.Errorf("training would take %d MiB, over the limit of %d MiB; lower batch_size or make the model smaller",
+			bytes>>20, MaxMemoryBytes>>20)
+	}
+	if p.Cost(spec.Training.BatchSize) >= MaxStepCost {
+		return nil, errors.New("one step would take hours; lower batch_size or make the model smaller")
+	}
+	return p, nil
+}
+
+func buildModel(spec Spec, allocate bool) (*model, error) {
+	in, err := inputShape(spec.Input)
+	if err = firstError(err, spec.Training.validate(), within("the number of steps", spec.Steps, 1, MaxSteps)); err != nil {
+		return nil, err
+	}
+	b := &builder{engine: &engine{}, batchSize: spec.Training.BatchSize, allocate: allocate}
+	if err := b.admit(in); err != nil {
+		return nil, fmt.Errorf("input: %w", err)
+	}
+	root := &site{in: in}
+	network, out, err := b.sequence(spec.Layers, root)
+	switch {
+	case err != nil:
+		return nil, err
+	case len(b.multipliers) == 0:
+		return nil, errors.New("the model has no dense or conv2d layer; add one")
+	case out.image:
+		return nil, fmt.Errorf("the model ends in an image of %v values; end it with a dense layer", out)
+	}
+	b.engine.optimizer = newOptimizer(b, spec)
+	return &model{b, in, out, root.inner, network, newLoss(b, spec.Training.Loss, out.features())}, nil
+}
+
+func inputShape(dimensions []int) (shape, error) {
+	if len(dimensions) != 1 && len(dimensions) != 3 {
+		return shape{}, fmt.Errorf("the input has %d dimensions; give [features] or [channels, height, width]", len(dimensions))
+	}
+	for _, n := range dimensions {
+		if err := within("a dimension of the input", n, 1, MaxFeatures); err != nil {
+			return shape{}, err
+		}
+	}
+	if len(dimensions) == 1 {
+		return flatShape(dimensions[0]), nil
+	}
+	return shape{dimensions[0], dimensions[1], dimensions[2], true}, nil
+}
+
+// Spec returns a copy of the spec.
+func (p *Plan) Spec() Spec { return p.spec.clone() }
+
+// Layers describes each layer. The caller must not change the result.
+func (p *Plan) Layers() []LayerInfo { return p.model.infos }
+
+// Inputs is the number of values in a row of input.
+func (p *Plan) Inputs() int { return p.model.in.features() }
+
+// Outputs is the number of class scores or values that the model gives for a row.
+func (p *Plan) Outputs() int { return p.model.out.features() }
+
+// Parameters is the number of learnable values.
+func (p *Plan) Parameters() (n int) {
+	for _, parameter := range p.model.parameters {
+		n += parameter.elements()
+	}
+	return n
+}
+
+// StateBytes is the size of the state: the weights and the optimiser's values.
+func (p *Plan) StateBytes() int { return 4 * p.model.stateValues() }
+
+func (m *model) stateValues() int { return m.weights * (1 + m.engine.optimizer.slots()) }
+
+// MemoryBytes is what the tensors of a Trainer with one thread take. Each
+// further thread adds its own scratch space, which is usually under a megabyte.
+func (p *Plan) MemoryBytes() int64 {
+	m := p.model
+	return 4 * (int64(m.stateValues()) + m.floats + 2*int64(m.largest) + m.scratch)
+}
+
+// Weight is the exact number of multiply-adds in the products of a step on so
+// many rows. It leaves out padding, and gradients that nothing needs.
+func (p *Plan) Weight(rows int) (total uint64) {
+	for _, m := range p.model.multipliers {
+		total += m.weight(rows)
+	}
+	return total
+}
+
+// Cost is Weight plus a charge for all other work of the step, including
+// gathering its rows, in multiply-adds that would take as long.
+func (p *Plan) Cost(rows int) uint64 {
+	m := p.model
+	gather := product(rows, sampleCharge) + product(rows, p.Inputs(), lightCharge)
+	load := transposeCost(m.in.planes(), p.Inputs()/m.in.planes(), rows)
+	return uint64(stepCharge + gather + load + m.network.cost(rows) + m.loss.cost(rows) + m.engine.optimizer.cost())
+}

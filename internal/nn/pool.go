@@ -1,0 +1,146 @@
+package nn
+
+import (
+	"cmp"
+
+	"github.com/sedulity-chain/sedulity/internal/kernel"
+)
+
+// pool is what both pooling layers share. A pixel of a panel is one run of
+// values, so a pool is a few element-wise passes for each pixel.
+type pool struct {
+	*engine
+	in, out      shape
+	down, across axis
+	x, y, dy, dx []float32
+}
+
+func newPool(b *builder, s *site) (pool, error) {
+	s.Stride = cmp.Or(s.Stride, s.Size)
+	down, across, err := newAxes(s, "size", s.Size)
+	return pool{engine: b.engine, in: s.in, out: s.out, down: down, across: across}, err
+}
+
+// pixel returns one pixel of one panel of a batch of images.
+func (p *pool) pixel(s shape, panel, y, x int) block {
+	return p.batch(s.features()).panel(panel).cut((y*s.width+x)*s.channels, s.channels)
+}
+
+func (p *pool) taps() int { return p.down.size * p.across.size }
+
+// tap returns the input pixel that an output pixel reads through one tap.
+func (p *pool) tap(panel, y, x, tap int) []float32 {
+	return p.pixel(p.in, panel, p.down.input(y, tap/p.across.size), p.across.input(x, tap%p.across.size)).of(p.x)
+}
+
+func (p *pool) cost(samples int) int64 {
+	reads := product(p.out.pixels(), p.taps())
+	return min(MaxStepCost/passCost(3, p.in.channels, samples), reads+int64(p.in.pixels())/3) * passCost(3, p.in.channels, samples)
+}
+
+type maxPool struct {
+	pool
+	winners []float32 // as bits, the first tap that held each maximum
+}
+
+func newMaxPool(b *builder, s *site) (layer, error) {
+	p, err := newPool(b, s)
+	if err != nil {
+		return nil, err
+	}
+	return &maxPool{p, b.batchBuffer(s.out)}, nil
+}
+
+func (p *maxPool) forward(x []float32) []float32 {
+	p.x, p.y = x, p.spare(x)
+	eachBlock(p.team, p.batch(p.out.features()), p.out.width*p.out.channels, p, (*maxPool).forwardRow)
+	return p.y
+}
+
+func (p *maxPool) forwardRow(w *worker, b block) {
+	y := b.first / b.rows
+	for x := range p.out.width {
+		out := p.pixel(p.out, b.panel, y, x)
+		copy(out.of(p.y), p.tap(b.panel, y, x, 0))
+		clear(out.of(p.winners))
+		for tap := 1; tap < p.taps(); tap++ {
+			w.Maximum(out.flat(), out.run(p.y), out.run(p.winners), kernel.Row(p.tap(b.panel, y, x, tap)), uint32(tap))
+		}
+	}
+}
+
+func (p *maxPool) backward(dy []float32) []float32 {
+	p.dy, p.dx = dy, p.spare(dy)
+	eachBlock(p.team, p.batch(p.in.features()), p.in.width*p.in.channels, p, (*maxPool).backwardRow)
+	return p.dx
+}
+
+func (p *maxPool) backwardRow(w *worker, b block) {
+	y := b.first / b.rows
+	top, bottom := p.down.readers(y)
+	for x := range p.in.width {
+		in, base := p.pixel(p.in, b.panel, y, x), kernel.Row(zeros)
+		left, right := p.across.readers(x)
+		if top >= bottom || left >= right {
+			clear(in.of(p.dx))
+		}
+		for outY := top; outY < bottom; outY++ {
+			for outX := left; outX < right; outX++ {
+				out, tap := p.pixel(p.out, b.panel, outY, outX), p.down.tap(outY, y)*p.across.size+p.across.tap(outX, x)
+				w.Route(in.extent(), in.view(p.dx), base, out.view(p.dy), out.view(p.winners), uint32(tap))
+				base = in.view(p.dx)
+			}
+		}
+	}
+}
+
+type averagePool struct{ pool }
+
+func newAveragePool(b *builder, s *site) (layer, error) {
+	p, err := newPool(b, s)
+	return &averagePool{p}, err
+}
+
+func (p *averagePool) forward(x []float32) []float32 {
+	p.x, p.y = x, p.spare(x)
+	eachBlock(p.team, p.batch(p.out.features()), p.out.width*p.out.channels, p, (*averagePool).forwardRow)
+	return p.y
+}
+
+func (p *averagePool) forwardRow(w *worker, b block) {
+	y := b.first / b.rows
+	for x := range p.out.width {
+		sum := p.pixel(p.out, b.panel, y, x).of(p.y)
+		clear(sum)
+		for tap := range p.taps() {
+			w.add(sum, p.tap(b.panel, y, x, tap))
+		}
+		p.divide(w, sum)
+	}
+}
+
+func (p *averagePool) divide(w *worker, sum []float32) {
+	w.Scale(kernel.Flat(len(sum)), kernel.Row(sum), kernel.Row(sum), 1/float32(p.taps()))
+}
+
+func (p *averagePool) backward(dy []float32) []float32 {
+	p.dy, p.dx = dy, p.spare(dy)
+	eachBlock(p.team, p.batch(p.in.features()), p.in.width*p.in.channels, p, (*averagePool).backwardRow)
+	return p.dx
+}
+
+func (p *averagePool) backwardRow(w *worker, b block) {
+	y := b.first / b.rows
+	top, bottom := p.down.readers(y)
+	for x := range p.in.width {
+		sum := p.pixel(p.in, b.panel, y, x).of(p.dx)
+		clear(sum)
+		left, right := p.across.readers(x)
+		for outY := top; outY < bottom; outY++ {
+			for outX := left; outX < right; outX++ {
+				w.add(sum, p.pixel(p.out, b.panel, outY, outX).of(p.dy))
+			}
+		}
+		p.divide(w, sum)
+	}
+}

@@ -1,0 +1,69 @@
+package nn
+
+import (
+	"errors"
+	"fmt"
+)
+
+// residual computes x + inner(x).
+type residual struct {
+	*engine
+	features      int
+	inner         *sequence
+	inputGradient bool
+
+	skipped  []float32 // x on the way forward, dy on the way back
+	src, dst []float32
+}
+
+func newResidual(b *builder, s *site) (layer, error) {
+	if len(s.Layers) == 0 {
+		return nil, errors.New("it is empty; give it layers")
+	}
+	if s.depth > MaxNesting {
+		return nil, fmt.Errorf("residual blocks are nested over %d deep; flatten them", MaxNesting)
+	}
+	inner, out, err := b.sequence(s.Layers, s)
+	if err != nil {
+		return nil, err
+	}
+	if out != s.in {
+		return nil, fmt.Errorf("its layers turn %v values into %v, so the two cannot be added; make them keep the shape", s.in, out)
+	}
+	s.Layers = cloneLayers(s.Layers)
+	return &residual{engine: b.engine, features: s.in.features(), inner: inner, inputGradient: s.inputGradient, skipped: b.batchBuffer(s.in)}, nil
+}
+
+func (r *residual) forward(x []float32) []float32 {
+	r.keep(x)
+	return r.join(r.inner.forward(x))
+}
+
+func (r *residual) backward(dy []float32) []float32 {
+	if !r.inputGradient {
+		return r.inner.backward(dy)
+	}
+	r.keep(dy)
+	return r.join(r.inner.backward(dy))
+}
+
+func (r *residual) keep(src []float32) {
+	r.src = src
+	eachBlock(r.team, r.batch(r.features), passRows, r, (*residual).keepBlock)
+}
+
+func (r *residual) keepBlock(_ *worker, b block) { copy(b.of(r.skipped), b.of(r.src)) }
+
+func (r *residual) join(src []float32) []float32 {
+	r.src, r.dst = src, r.spare(src)
+	eachBlock(r.team, r.batch(r.features), passRows, r, (*residual).joinBlock)
+	return r.dst
+}
+
+func (r *residual) joinBlock(w *worker, b block) {
+	w.Add(b.flat(), b.run(r.dst), b.run(r.src), b.run(r.skipped))
+}
+
+func (r *residual) cost(samples int) int64 {
+	return r.inner.cost(samples) + passCost(4, r.features, samples)
+}

@@ -1,0 +1,125 @@
+package nn
+
+import (
+	"encoding/binary"
+	"fmt"
+	"math"
+	"slices"
+	"unsafe"
+
+	"golang.org/x/sys/cpu"
+
+	"github.com/sedulity-chain/sedulity/internal/kernel"
+)
+
+// Tensor is a learnable tensor with PyTorch's name and layout.
+type Tensor struct {
+	Name  string
+	Shape []int
+	Data  []float32
+}
+
+// Init draws the weights from PyTorch's default distributions, and zeroes the optimiser's values.
+func (t *Trainer) Init(seed [32]byte) {
+	t.reset()
+	random := NewRand(seed)
+	for _, p := range t.model.parameters {
+		bound := float32(1 / math.Sqrt(float64(max(1, p.fanIn))))
+		for i := range p.elements() {
+			value := p.fill
+			if p.fanIn > 0 {
+				value = random.signed() * bound
+			}
+			t.state[p.position(i)] = value
+		}
+	}
+}
+
+func (t *Trainer) reset() {
+	clear(t.state)
+	t.settled = false
+}
+
+// Export returns copies of the learnable tensors, in the order of the layers.
+func (t *Trainer) Export() []Tensor {
+	var tensors []Tensor
+	for _, p := range t.model.parameters {
+		data := make([]float32, p.elements())
+		for i := range data {
+			data[i] = t.state[p.position(i)]
+		}
+		tensors = append(tensors, Tensor{p.name, slices.Clone(p.shape), data})
+	}
+	return tensors
+}
+
+// Import sets every learnable tensor, and zeroes the optimiser's values. After
+// an error the state is as it was.
+func (t *Trainer) Import(tensors []Tensor) error {
+	given := map[string]Tensor{}
+	for _, tensor := range tensors {
+		if _, twice := given[tensor.Name]; twice {
+			return fmt.Errorf("tensor %.80q is given twice; remove one", tensor.Name)
+		}
+		if !slices.ContainsFunc(t.model.parameters, func(p parameter) bool { return p.name == tensor.Name }) {
+			return fmt.Errorf("the model has no tensor %.80q; tensors are named by their layer's index from 0, like %q",
+				tensor.Name, t.model.parameters[0].name)
+		}
+		given[tensor.Name] = tensor
+	}
+	for _, p := range t.model.parameters {
+		tensor, ok := given[p.name]
+		switch {
+		case !ok:
+			return fmt.Errorf("tensor %q is missing; give weights saved from the same layers", p.name)
+		case !slices.Equal(tensor.Shape, p.shape) || len(tensor.Data) != p.elements():
+			return fmt.Errorf("tensor %q has %d values in the shape %v, but its layer needs the shape %v; make the layers match the weights",
+				p.name, len(tensor.Data), tensor.Shape, p.shape)
+		case slices.ContainsFunc(tensor.Data, func(x float32) bool { return math.Float32bits(x)&math.MaxInt32 >= hugeBits }):
+			return fmt.Errorf("tensor %q holds a value that is not finite or not under 2^40; give weights from a run that did not diverge", p.name)
+		}
+	}
+	t.reset()
+	for _, p := range t.model.parameters {
+		for i, x := range given[p.name].Data {
+			t.state[p.position(i)] = kernel.Flush(x)
+		}
+	}
+	return nil
+}
+
+// StateView returns the state as little-endian bytes. They are read-only, and
+// valid until the Trainer's next call.
+func (t *Trainer) StateView() []byte {
+	if !cpu.IsBigEndian {
+		return t.stateMemory()
+	}
+	encoded := make([]byte, 0, 4*len(t.state))
+	for _, x := range t.state {
+		encoded = binary.LittleEndian.AppendUint32(encoded, math.Float32bits(x))
+	}
+	return encoded
+}
+
+// AppendState appends a copy of StateView to dst.
+func (t *Trainer) AppendState(dst []byte) []byte { return append(dst, t.StateView()...) }
+
+// SetState replaces the state. Any bits are safe: a value out of range makes the next Step diverge.
+func (t *Trainer) SetState(encoded []byte) error {
+	if len(encoded) != 4*len(t.state) {
+		return fmt.Errorf("the state has %d bytes, but this model's has %d", len(encoded), 4*len(t.state))
+	}
+	t.settled = false
+	if !cpu.IsBigEndian {
+		copy(t.stateMemory(), encoded)
+		return nil
+	}
+	for i := range t.state {
+		t.state[i] = math.Float32frombits(binary.LittleEndian.Uint32(encoded[4*i:]))
+	}
+	return nil
+}
+
+func (t *Trainer) stateMemory() []byte {
+	return unsafe.Slice((*byte)(unsafe.Pointer(&t.state[0])), 4*len(t.state))
+}
