@@ -1,0 +1,185 @@
+package node
+
+import (
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"github.com/cockroachdb/pebble/v2/vfs"
+	"github.com/pelletier/go-toml/v2"
+
+	"github.com/sedulity-chain/sedulity/internal/atomicfile"
+	"github.com/sedulity-chain/sedulity/internal/p2p"
+	"github.com/sedulity-chain/sedulity/internal/protocol"
+	"github.com/sedulity-chain/sedulity/internal/wallet"
+)
+
+// What a node's folder holds.
+const (
+	formatFile    = "format"
+	genesisFile   = "genesis.json"
+	configFile    = "config.toml"
+	walletFile    = "wallet.key"
+	identityFile  = "peer.key"
+	lockFile      = "lock"
+	bookFile      = "peers.json"
+	retentionFile = "retention.json"
+	chainFolder   = "chain"
+	contentFolder = "content"
+	runsFolder    = "runs"
+)
+
+// format is the version of the folder, and of the files in it that carry none of their own.
+const format = "sedulity node folder 1"
+
+// ErrRunning says that another node has the folder open.
+var ErrRunning = errors.New("a node is running on this folder")
+
+// KeyFile is the path of the key that owns a node's credits and seats.
+func KeyFile(dir string) string { return filepath.Join(dir, walletFile) }
+
+// Init makes a node's folder. It never overwrites a file.
+func Init(dir string, genesis *protocol.Genesis, key protocol.Key, config Config) error {
+	return InitWithPassphrase(dir, genesis, key, config, "")
+}
+
+// InitWithPassphrase is Init with the key encrypted, unless passphrase is empty.
+func InitWithPassphrase(dir string, genesis *protocol.Genesis, key protocol.Key, config Config, passphrase string) error {
+	if err := errors.Join(genesis.Check(), config.Check()); err != nil {
+		return err
+	}
+	configText, err := toml.Marshal(config)
+	if err := errors.Join(err, os.MkdirAll(dir, 0o700)); err != nil {
+		return err
+	}
+	var identity protocol.Hash
+	_, _ = rand.Read(identity[:]) // documented never to fail
+	text := func(content string, mode fs.FileMode) func(string) error {
+		return func(path string) error {
+			return atomicfile.Write(path, []byte(strings.TrimSpace(content)+"\n"), mode)
+		}
+	}
+	files := []struct {
+		name  string
+		write func(path string) error
+	}{
+		{walletFile, func(path string) error { return wallet.Create(path, key, passphrase) }},
+		{identityFile, text(identity.String(), 0o600)},
+		{genesisFile, text(string(genesis.File()), 0o644)},
+		{configFile, text(string(configText), 0o644)},
+		{formatFile, text(format, 0o644)}, // last, since it says that the folder is whole
+	}
+	for _, file := range files {
+		if _, err := os.Lstat(filepath.Join(dir, file.name)); err == nil {
+			return fmt.Errorf("%s already holds a %s: choose another folder (%w)", dir, file.name, fs.ErrExist)
+		}
+	}
+	for i, file := range files {
+		if err := file.write(filepath.Join(dir, file.name)); err != nil {
+			for _, written := range files[:i] {
+				_ = os.Remove(filepath.Join(dir, written.name)) // the first error is the one to report
+			}
+			return err
+		}
+	}
+	return nil
+}
+
+func checkFormat(dir string) error {
+	found, err := readFile(filepath.Join(dir, formatFile), 256)
+	switch {
+	case errors.Is(err, fs.ErrNotExist):
+		return fmt.Errorf("%s is not a node's folder: make one with `sedulity init`", dir)
+	case err != nil:
+		return err
+	case strings.TrimSpace(string(found)) != format:
+		return fmt.Errorf("%s has the format %q, this program reads %q: use the release that made it",
+			dir, strings.TrimSpace(string(found)), format)
+	}
+	return nil
+}
+
+func readFile(path string, limit int64) ([]byte, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer file.Close() //nolint:errcheck // only read
+	raw, err := io.ReadAll(io.LimitReader(file, limit+1))
+	if err == nil && int64(len(raw)) > limit {
+		err = fmt.Errorf("%s is over the limit of %d bytes", path, limit)
+	}
+	return raw, err
+}
+
+// LoadGenesis reads the genesis of a folder's chain. It works while the node runs.
+func LoadGenesis(dir string) (*protocol.Genesis, error) {
+	if err := checkFormat(dir); err != nil {
+		return nil, err
+	}
+	path := filepath.Join(dir, genesisFile)
+	raw, err := readFile(path, protocol.MaxGenesisBytes)
+	if err != nil {
+		return nil, err
+	}
+	genesis, err := protocol.ParseGenesis(raw)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	return genesis, nil
+}
+
+// loadIdentity reads the secret that names the node to its peers. It is not the
+// wallet's, so that an IP address does not give away a balance.
+func loadIdentity(dir string) ([32]byte, error) {
+	path := filepath.Join(dir, identityFile)
+	raw, err := readFile(path, 256)
+	if err != nil {
+		return [32]byte{}, err
+	}
+	identity, err := protocol.ParseHash(strings.TrimSpace(string(raw)))
+	if err != nil {
+		return identity, fmt.Errorf("%s is damaged: restore it, or put 64 random hexadecimal digits in it for a new peer id", path)
+	}
+	return identity, nil
+}
+
+// PeerAddress gives the address by which peers will reach a folder's node when it listens on listen.
+func PeerAddress(dir, listen string) (string, error) {
+	identity, err := loadIdentity(dir)
+	if err != nil {
+		return "", err
+	}
+	return p2p.Address(identity, listen)
+}
+
+// SaveConfig replaces a folder's configuration, which counts from the node's next start.
+func SaveConfig(dir string, config Config) error {
+	text, err := toml.Marshal(config)
+	if err := errors.Join(err, config.Check(), checkFormat(dir)); err != nil {
+		return err
+	}
+	return atomicfile.Write(filepath.Join(dir, configFile), text, 0o644)
+}
+
+// lock takes the folder until it is closed, or the process ends in any way.
+func lock(dir string) (io.Closer, error) {
+	// Within a process, locks are told apart by their paths.
+	path, err := filepath.EvalSymlinks(dir)
+	if err == nil {
+		path, err = filepath.Abs(filepath.Join(path, lockFile))
+	}
+	if err != nil {
+		return nil, err
+	}
+	held, err := vfs.Default.Lock(path)
+	if _, cannotOpen := errors.AsType[*fs.PathError](err); err != nil && !cannotOpen {
+		return nil, fmt.Errorf("%s: %w; stop it first, or use another folder", dir, ErrRunning)
+	}
+	return held, err
+}

@@ -1,0 +1,140 @@
+package node
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"sync"
+
+	"github.com/sedulity-chain/sedulity/internal/ledger"
+	"github.com/sedulity-chain/sedulity/internal/protocol"
+	"github.com/sedulity-chain/sedulity/internal/work"
+)
+
+const (
+	prefetchesAtOnce = 4
+	// Pooling a task costs only a fee, so the data of no more than these is fetched unasked.
+	prefetchedPooled = 4
+)
+
+// prefetchStart fetches the start state of a block that sync is about to replay.
+func (n *Node) prefetchStart(ctx context.Context, block *protocol.Block) {
+	if len(block.Header.StartCID) > 0 {
+		_ = n.store.Prefetch(ctx, block.Header.StartCID, n.genesis.Params.Work.MaxStateBytes) // the replay tries again
+	}
+}
+
+// want is content that the node will need: a task's data set or, with a proof's
+// CID, the outcome of one of its own tasks.
+type want struct {
+	task  protocol.Hash
+	proof string
+}
+
+// prefetchTasks fetches the data sets whose blocks will have to be replayed, and
+// the results of the node's own tasks while their provers are sure to serve them.
+func (n *Node) prefetchTasks(ctx context.Context) error {
+	var fetchers sync.WaitGroup
+	defer fetchers.Wait()
+	ctx, stop := context.WithCancel(ctx)
+	defer stop()
+	slots, begun := make(chan struct{}, prefetchesAtOnce), map[want]context.CancelFunc{}
+	for {
+		changed := n.chain.Changed()
+		wants, err := n.wants()
+		if err != nil {
+			return err
+		}
+		for w, cancel := range begun {
+			if !wants[w] {
+				cancel()
+				delete(begun, w)
+			}
+		}
+		for w := range wants {
+			if begun[w] == nil {
+				ctx, cancel := context.WithCancel(ctx)
+				begun[w] = cancel
+				fetchers.Go(func() { n.pursue(ctx, w, slots) })
+			}
+		}
+		if !nextTip(ctx, changed) {
+			return nil
+		}
+	}
+}
+
+func (n *Node) wants() (map[want]bool, error) {
+	wants, self := map[want]bool{}, n.key.Address()
+	return wants, n.chain.Read(func(view ledger.View) error {
+		roster, err := view.Roster()
+		if err != nil {
+			return err
+		}
+		for _, id := range slices.Concat(roster.Assigned, roster.Pool[:min(len(roster.Pool), prefetchedPooled)]) {
+			task, err := view.Task(id)
+			if err != nil {
+				return err
+			}
+			wants[want{task: id}] = true
+			if posted := postedProof(task); posted != nil && task.Requester == self {
+				wants[want{task: id, proof: string(posted)}] = true
+			}
+		}
+		return nil
+	})
+}
+
+func postedProof(task *ledger.Task) protocol.CID {
+	if task.Attempt == nil || task.Attempt.Proof == nil {
+		return nil
+	}
+	return task.Attempt.Proof.CID
+}
+
+// pursue tries until it has the content, or ctx ends.
+func (n *Node) pursue(ctx context.Context, w want, slots chan struct{}) {
+	for {
+		select {
+		case slots <- struct{}{}:
+		case <-ctx.Done():
+			return
+		}
+		err := n.prefetch(ctx, w)
+		<-slots
+		if !errors.Is(err, work.ErrUnavailable) {
+			if err != nil && ctx.Err() == nil {
+				n.log.Warn("cannot fetch ahead", "task", w.task.Short(), "error", err)
+			}
+			return
+		}
+		pause(ctx, n.genesis.Params.Lottery.BlockInterval.Duration())
+	}
+}
+
+func (n *Node) prefetch(ctx context.Context, w want) error {
+	if w.proof != "" {
+		proof, err := n.readProof(ctx, protocol.CID(w.proof))
+		if err != nil || len(proof.Result) == 0 {
+			return err
+		}
+		return n.store.Prefetch(ctx, proof.Result, n.genesis.Params.Work.MaxDataBytes)
+	}
+	var task protocol.Work
+	err := n.chain.Read(func(view ledger.View) (err error) {
+		task, err = view.Work(w.task)
+		return err
+	})
+	if err != nil || !task.HasData() {
+		return err
+	}
+	return n.store.Prefetch(ctx, task.Data, task.DataBytes)
+}
+
+func (n *Node) readProof(ctx context.Context, content protocol.CID) (*protocol.Proof, error) {
+	raw, err := n.store.Get(ctx, content, protocol.MaxProofBytes)
+	if err != nil {
+		return nil, err
+	}
+	return protocol.DecodeProof(raw)
+}

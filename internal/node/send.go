@@ -1,0 +1,54 @@
+package node
+
+import (
+	"context"
+
+	"github.com/sedulity-chain/sedulity/internal/protocol"
+)
+
+// Send signs an action with the node's key and submits it. An action that spends
+// takes the next nonce, and the chain's least fee if fee is 0.
+func (n *Node) Send(ctx context.Context, action protocol.Action, fee protocol.Amount) (protocol.Tx, error) {
+	id := n.chain.Rules().Chain
+	if !action.Spends() {
+		tx := protocol.NewTx(id, n.key, 0, 0, action)
+		return tx, n.Submit(ctx, tx)
+	}
+	n.sending.Lock()
+	defer n.sending.Unlock()
+	nonce, err := n.pool.NextNonce(n.key.Address())
+	if err != nil {
+		return protocol.Tx{}, err
+	}
+	if fee == 0 {
+		fee = n.genesis.Params.Money.MinFee
+	}
+	tx := protocol.NewTx(id, n.key, nonce, fee, action)
+	return tx, n.Submit(ctx, tx)
+}
+
+// Submit puts a signed transaction in the pool and sends it to peers. The errors are the pool's.
+func (n *Node) Submit(ctx context.Context, tx protocol.Tx) error {
+	if err := n.pool.Add(ctx, tx); err != nil {
+		return err
+	}
+	n.network.Broadcast(tx)
+	return nil
+}
+
+// reportOffences puts the signed blocks that failed their checks on the chain as evidence.
+func (n *Node) reportOffences(ctx context.Context) error {
+	for {
+		select {
+		case header := <-n.chain.Offences():
+			_, err := n.Send(ctx, protocol.Action{Evidence: &protocol.Evidence{Header: header}}, 0)
+			if err != nil {
+				n.log.Debug("evidence not accepted", "block", header.ID().Short(), "error", err)
+				continue
+			}
+			n.log.Warn("sent evidence against a bad block", "block", header.ID().Short(), "miner", header.Miner)
+		case <-ctx.Done():
+			return nil
+		}
+	}
+}

@@ -1,0 +1,43 @@
+package node
+
+import (
+	"context"
+	"errors"
+	"path/filepath"
+
+	"github.com/sedulity-chain/sedulity/internal/blob"
+	"github.com/sedulity-chain/sedulity/internal/chain"
+	"github.com/sedulity-chain/sedulity/internal/request"
+	"github.com/sedulity-chain/sedulity/internal/work"
+)
+
+// Verify replays a stopped node's whole chain from its genesis, with no network
+// and no key. If the node has pruned what that takes, the error wraps work.ErrUnavailable.
+func Verify(ctx context.Context, dir string, onBlock func(height, tip uint64)) (head chain.Head, err error) {
+	genesis, err := LoadGenesis(dir)
+	if err != nil {
+		return head, err
+	}
+	config, err := LoadConfig(dir)
+	if err != nil {
+		return head, err
+	}
+	held, err := lock(dir)
+	if err != nil {
+		return head, err
+	}
+	defer func() { err = errors.Join(err, held.Close()) }()
+	store, err := blob.Open(filepath.Join(dir, contentFolder), blob.Options{})
+	if err != nil {
+		return head, err
+	}
+	defer func() { err = errors.Join(err, store.Close()) }()
+	workshop := work.NewWorkshop(request.Kinds(), store, genesis.Params.Work, config.Machine())
+	defer workshop.Close()
+	blocks, err := chain.Open(filepath.Join(dir, chainFolder), genesis, workshop, chain.Options{})
+	if err != nil {
+		return head, err
+	}
+	defer func() { err = errors.Join(err, blocks.Close()) }()
+	return blocks.Verify(ctx, onBlock)
+}

@@ -1,0 +1,95 @@
+package p2p
+
+import (
+	"cmp"
+	"slices"
+	"time"
+
+	"github.com/libp2p/go-libp2p/core/network"
+
+	"github.com/sedulity-chain/sedulity/internal/chain"
+)
+
+const (
+	// lagBlocks is how far a peer may be ahead while its newest blocks are being replayed.
+	lagBlocks = 2
+	// A tip older than this many block intervals is history rather than news.
+	staleIntervals = 12
+	// evidencePatiences is how long peers' word is taken after the last evidence.
+	evidencePatiences = 3
+	// dialGrace is how long a starting node expects to reach the peers that it knows.
+	dialGrace = 3 * time.Second
+)
+
+// Progress says how this node's chain stands to its peers'.
+type Progress struct {
+	// Synced says that the chain is the network's, as far as this node can tell. It
+	// is false while none of the peers that it knows can be reached.
+	Synced bool `json:"synced"`
+	// CatchingUp says that better blocks are on their way, so that mining would be
+	// wasted. Peers can keep it true only by delivering them.
+	CatchingUp bool   `json:"catching_up"`
+	Height     uint64 `json:"height"`
+	// Target is the greatest height that a believable peer claims, and at least Height.
+	Target uint64 `json:"target"`
+}
+
+// Progress gives the state of sync.
+func (n *Network) Progress() Progress {
+	n.mu.Lock()
+	started, evidence, explicit := n.started, n.evidence, len(n.explicit)
+	n.mu.Unlock()
+	if started.IsZero() {
+		return Progress{}
+	}
+	head, sessions := n.parts.Chain.Head(), n.greetedSessions()
+	// Keys cost nothing, so doubting liars one by one is not enough: claims as such
+	// are believed only after evidence, or while this node's own tip is old.
+	credulous := time.Since(evidence) < evidencePatiences*n.options.Patience
+	progress, behind := Progress{Height: head.Height, Target: head.Height}, false
+	for _, s := range sessions {
+		s.mu.Lock()
+		if !s.doubted && (credulous || n.stale(head)) && s.status.work().Cmp(head.Work) > 0 &&
+			(!s.tried || s.status.Height > head.Height+lagBlocks) {
+			progress.Target, behind = max(progress.Target, s.status.Height), true
+		}
+		s.mu.Unlock()
+	}
+	cutOff := len(sessions) == 0 && (explicit > 0 || !n.book.empty())
+	progress.Synced = !behind && !cutOff
+	progress.CatchingUp = behind && credulous || cutOff && time.Since(started) < dialGrace
+	return progress
+}
+
+func (n *Network) stale(head chain.Head) bool {
+	return time.Since(head.Time.Time()) > staleIntervals*n.options.BlockInterval
+}
+
+func (n *Network) noteEvidence() {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	n.evidence = time.Now()
+}
+
+// Peer is a connected node of the same chain.
+type Peer struct {
+	ID      string `json:"id"`
+	Addr    string `json:"addr"`
+	Height  uint64 `json:"height"` // its own word
+	Inbound bool   `json:"inbound"`
+}
+
+// Peers lists the peers that have passed the handshake.
+func (n *Network) Peers() []Peer {
+	peers := []Peer{}
+	for _, s := range n.greetedSessions() {
+		if conns := n.host.Network().ConnsToPeer(s.id); len(conns) > 0 {
+			peers = append(peers, Peer{
+				ID: s.id.String(), Addr: conns[0].RemoteMultiaddr().String(), Height: s.claim().Height,
+				Inbound: conns[0].Stat().Direction == network.DirInbound,
+			})
+		}
+	}
+	slices.SortFunc(peers, func(a, b Peer) int { return cmp.Compare(a.ID, b.ID) })
+	return peers
+}
