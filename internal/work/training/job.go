@@ -1,0 +1,222 @@
+package training
+
+import (
+	"context"
+	"slices"
+
+	"github.com/sedulity-chain/sedulity/internal/nn"
+	"github.com/sedulity-chain/sedulity/internal/protocol"
+	"github.com/sedulity-chain/sedulity/internal/work"
+)
+
+const domainTranscript protocol.Domain = "training/transcript"
+
+// curvePoints is about how many losses a whole run reports through Curve.
+const curvePoints = 200
+
+type job struct {
+	stages
+	spec    Spec
+	data    *Data
+	order   order
+	trainer *nn.Trainer
+	initial []byte
+
+	// Reused from step to step.
+	shuffled []int32
+	inputs   []float32
+	labels   []int32
+	targets  []float32
+	curve    []float32
+}
+
+// Open is the work.Kind of training. Its time and memory are linear in the size
+// of the data and of the model, and nothing large is allocated for a task that it refuses.
+func Open(rawSpec, rawData []byte, limits protocol.WorkLimits, machine work.Machine) (work.Job, error) {
+	spec, err := DecodeSpec(rawSpec)
+	if err != nil {
+		return nil, err
+	}
+	plan, err := spec.Plan()
+	if err != nil {
+		return nil, malformed("%v", err)
+	}
+	data, err := openData(spec, plan, rawData, limits)
+	if err != nil {
+		return nil, err
+	}
+	j := &job{spec: spec, data: data, order: newOrder(spec.Seed, data.Rows)}
+	if j.stages, err = cutStages(plan, data.Rows, limits); err != nil {
+		return nil, err
+	}
+	if j.trainer, err = nn.NewTrainer(plan, nn.Options{Kernel: machine.Kernel, Threads: machine.Threads}); err != nil {
+		return nil, err
+	}
+	if err := j.initialise(); err != nil {
+		j.Close()
+		return nil, malformed("%v", err)
+	}
+	j.inputs = make([]float32, j.batch*plan.Inputs())
+	return j, nil
+}
+
+func openData(spec Spec, plan *nn.Plan, raw []byte, limits protocol.WorkLimits) (*Data, error) {
+	if spec.DerivedRows > 0 {
+		if len(raw) > 0 {
+			return nil, malformed("the task has a data set although it derives its rows")
+		}
+		return deriveData(spec, plan)
+	}
+	if uint64(len(raw)) > limits.MaxDataBytes {
+		return nil, malformed("the data takes %d bytes, the limit is %d: use fewer rows or features", len(raw), limits.MaxDataBytes)
+	}
+	data, err := DecodeData(raw)
+	if err != nil {
+		return nil, err
+	}
+	outputs := plan.Outputs()
+	switch {
+	case data.Features() != plan.Inputs():
+		return nil, malformed("the model takes %d features, the data has %d", plan.Inputs(), data.Features())
+	case (data.Labels != nil) != (spec.Training.Loss == nn.CrossEntropy):
+		return nil, malformed("class labels go with the cross-entropy loss, and targets with mse")
+	case data.Labels == nil && len(data.Targets) != data.Rows*outputs:
+		return nil, malformed("the model gives %d values, the data has %d targets in a row", outputs, len(data.Targets)/data.Rows)
+	case slices.ContainsFunc(data.Labels, func(label int32) bool { return label < 0 || int(label) >= outputs }):
+		return nil, malformed("the data has a label outside the model's %d classes", outputs)
+	case data.Weights != nil && len(data.Weights) != plan.Parameters():
+		return nil, malformed("the model has %d weights, the data brings %d", plan.Parameters(), len(data.Weights))
+	}
+	return data, nil
+}
+
+func (j *job) initialise() error {
+	if weights := j.data.Weights; weights != nil {
+		tensors := j.trainer.Export()
+		for i := range tensors {
+			size := len(tensors[i].Data)
+			tensors[i].Data, weights = weights[:size], weights[size:]
+		}
+		if err := j.trainer.Import(tensors); err != nil {
+			return err
+		}
+	} else {
+		j.trainer.Init(j.spec.InitialSeed())
+	}
+	j.initial = j.trainer.AppendState(nil)
+	return nil
+}
+
+func (j *job) Initial() []byte { return j.initial }
+
+func (j *job) Run(ctx context.Context, request work.Request) (work.Outcome, error) {
+	if request.Stage >= j.Stages() {
+		return work.Outcome{}, malformed("stage %d of a task with %d", request.Stage, j.Stages())
+	}
+	if err := j.trainer.SetState(request.Start); err != nil {
+		return work.Outcome{}, malformed("%v", err)
+	}
+	first, end := j.stepsOf(request.Stage)
+	tally := stageTally{probe: request.Probe, stepsPerPoint: (j.steps-1)/curvePoints + 1, curve: j.curve[:0]}
+	shuffler := nn.NewRand(protocol.Sum(domainShuffle, request.Seed[:]))
+	for step := first; step < end; {
+		epoch, position, rows := j.run(step, end)
+		j.shuffled = slices.Grow(j.shuffled[:0], rows)[:rows]
+		j.order.fill(j.shuffled, epoch, position)
+		shuffler.Shuffle(j.shuffled)
+		for batch := range slices.Chunk(j.shuffled, j.batch) {
+			if err := ctx.Err(); err != nil {
+				return work.Outcome{}, err
+			}
+			diverged, err := j.step(step, request.Seed, j.gather(batch), &tally)
+			if diverged || err != nil {
+				return work.Outcome{Diverged: diverged}, err
+			}
+			step++
+		}
+	}
+	j.curve = tally.curve
+	transcript := tally.transcript.Bytes()
+	return work.Outcome{
+		End:        j.trainer.AppendState(request.Buffer[:0]),
+		Transcript: protocol.Sum(domainTranscript, transcript[:]),
+		Live:       tally.live,
+		Loss:       tally.loss / float64(tally.rows),
+	}, nil
+}
+
+// stageTally is what a stage's steps add up to.
+type stageTally struct {
+	transcript nn.Transcript
+	probe      *uint64
+	weight     uint64
+	live       bool
+
+	rows          int
+	loss          float64 // summed over rows
+	steps         int64
+	stepsPerPoint int64
+	curve         []float32
+}
+
+func (j *job) step(step int64, seed protocol.Hash, batch nn.Batch, tally *stageTally) (diverged bool, err error) {
+	var result nn.Result
+	weight := j.plan.Weight(batch.Rows)
+	if tally.probe != nil && tally.weight <= *tally.probe && *tally.probe-tally.weight < weight {
+		result, tally.live, err = j.trainer.ProbeStep(step, seed, batch, &tally.transcript, *tally.probe-tally.weight)
+	} else {
+		result, err = j.trainer.Step(step, seed, batch, &tally.transcript)
+	}
+	tally.weight += weight
+	tally.addLoss(result.Loss, batch.Rows)
+	return result.Diverged, err
+}
+
+func (t *stageTally) addLoss(loss float32, rows int) {
+	t.rows += rows
+	t.loss += float64(float64(loss) * float64(rows))
+	inPoint := t.steps % t.stepsPerPoint
+	if inPoint == 0 {
+		t.curve = append(t.curve, 0)
+	}
+	mean := &t.curve[len(t.curve)-1]
+	*mean += (loss - *mean) / float32(inPoint+1)
+	t.steps++
+}
+
+// Curve gives the last stage's loss in more detail, since a small task may be a
+// single stage. It is valid until the next Run.
+func (j *job) Curve() []float32 { return j.curve }
+
+func (j *job) gather(rows []int32) nn.Batch {
+	data := j.data
+	batch := nn.Batch{Rows: len(rows), Inputs: j.inputs[:len(rows)*data.Features()]}
+	if data.Bytes != nil {
+		j.trainer.GatherBytes(batch.Inputs, data.Bytes, rows, data.Offset, data.Scale)
+	} else {
+		j.trainer.GatherFloats(batch.Inputs, data.Floats, rows, data.Offset, data.Scale)
+	}
+	j.labels, j.targets = j.labels[:0], j.targets[:0]
+	width := j.plan.Outputs()
+	for _, row := range rows {
+		if data.Labels != nil {
+			j.labels = append(j.labels, data.Labels[row])
+		} else {
+			j.targets = append(j.targets, data.Targets[int(row)*width:][:width]...)
+		}
+	}
+	batch.Labels, batch.Targets = j.labels, j.targets
+	return batch
+}
+
+// Result is the final state itself.
+func (j *job) Result(final, _ []byte) []byte { return final }
+
+func (j *job) Final(result []byte) ([]byte, error) {
+	if len(result) != j.plan.StateBytes() {
+		return nil, malformed("the result has %d bytes, the model's state has %d", len(result), j.plan.StateBytes())
+	}
+	return result, nil
+}
+
+func (j *job) Close() { j.trainer.Close() }
