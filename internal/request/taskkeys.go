@@ -1,0 +1,120 @@
+package request
+
+import (
+	"fmt"
+	"reflect"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/pelletier/go-toml/v2"
+)
+
+// taskKey is a key that a task file may have.
+type taskKey struct {
+	table, name string
+	field       reflect.StructField
+}
+
+// keysOf lists the keys of a struct and of the tables inside it.
+func keysOf(t reflect.Type, table string, outer ...reflect.Type) []taskKey {
+	for t.Kind() == reflect.Pointer || t.Kind() == reflect.Slice {
+		t = t.Elem()
+	}
+	if t.Kind() != reflect.Struct || slices.Contains(outer, t) {
+		return nil
+	}
+	var keys []taskKey
+	for _, field := range reflect.VisibleFields(t) {
+		name, _, _ := strings.Cut(field.Tag.Get("toml"), ",")
+		if name == "" || name == "-" {
+			continue
+		}
+		keys = append(keys, taskKey{table: table, name: name, field: field})
+		keys = append(keys, keysOf(field.Type, strings.TrimPrefix(table+"."+name, "."), append(outer, t)...)...)
+	}
+	return keys
+}
+
+// otherNames has what other tools call our keys.
+var otherNames = map[string]string{
+	"lr": "learning_rate", "batch": "batch_size", "target": "label", "path": "train", "file": "train",
+	"filters": "channels", "out_channels": "channels", "out_features": "units", "kernel_size": "kernel", "p": "rate",
+}
+
+func unknownKey(path toml.Key, keys []taskKey) string {
+	name, table := path[len(path)-1], strings.Join(path[:len(path)-1], ".")
+	message := fmt.Sprintf("unknown key %.60q", name)
+	wanted := strings.ToLower(name[:min(len(name), 60)])
+	if ours, known := otherNames[wanted]; known {
+		wanted = ours
+	}
+	var closest *taskKey
+	least := min(len(wanted)/3+1, 3) + 1
+	for i, key := range keys {
+		distance := editDistance(wanted, key.name)
+		if distance < least || distance == least && closest != nil && key.table == table {
+			closest, least = &keys[i], distance
+		}
+	}
+	switch {
+	case closest == nil:
+		return message + ": docs/tasks.md lists the keys, and `sedulity task new DATA` writes a file to start from"
+	case closest.name != name:
+		return fmt.Sprintf("%s: did you mean %q?", message, closest.name)
+	case closest.table == "":
+		return message + ": it belongs at the top, before any [table]"
+	case closest.field.Type.Kind() != reflect.Struct && strings.Contains(closest.table, "."):
+		return fmt.Sprintf("%s: it belongs inside an entry of %s", message, closest.table)
+	}
+	return fmt.Sprintf("%s: it belongs under [%s]", message, closest.table)
+}
+
+// editDistance is Levenshtein's.
+func editDistance(a, b string) int {
+	row := make([]int, len(b)+1)
+	for j := range row {
+		row[j] = j
+	}
+	for i := range len(a) {
+		diagonal := row[0]
+		row[0] = i + 1
+		for j := range len(b) {
+			if a[i] != b[j] {
+				diagonal++
+			}
+			diagonal, row[j+1] = row[j+1], min(diagonal, row[j]+1, row[j+1]+1)
+		}
+	}
+	return row[len(b)]
+}
+
+var mismatchedField = regexp.MustCompile(`cannot decode TOML (.+) into struct field \S*\.(\w+) of type`)
+
+// wrongValue says what a key needs, where the library would name Go's types.
+func wrongValue(err *toml.DecodeError, keys []taskKey) string {
+	if match := mismatchedField.FindStringSubmatch(err.Error()); match != nil {
+		if i := slices.IndexFunc(keys, func(key taskKey) bool { return key.field.Name == match[2] }); i >= 0 {
+			return fmt.Sprintf("%s must be %s", keys[i].name, valueWords(keys[i].field.Type))
+		}
+	}
+	return strings.TrimPrefix(err.Error(), "toml: ")
+}
+
+func valueWords(t reflect.Type) string {
+	switch t.Kind() {
+	case reflect.Pointer:
+		return valueWords(t.Elem())
+	case reflect.Slice:
+		return "a list in [ ], each entry " + valueWords(t.Elem())
+	case reflect.Struct:
+		return "a table of keys"
+	case reflect.String:
+		return "text in quotes"
+	case reflect.Bool:
+		return "true or false"
+	case reflect.Float64:
+		return "a number"
+	}
+	return "a whole number"
+}
