@@ -22,6 +22,12 @@ const (
 func commands() []*cobra.Command {
 	return []*cobra.Command{
 		// One line for each command.
+		newTrainCommand(),
+		newVerifyCommand(),
+		newPredictCommand(),
+		newExportCommand(),
+		newBenchCommand(),
+		newTaskCommand(),
 		newDataCommand(),
 	}
 }
