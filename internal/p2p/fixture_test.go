@@ -1,6 +1,7 @@
 package p2p
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"errors"
@@ -202,6 +203,7 @@ func start(t *testing.T, options Options, parts Parts, peers ...*testNode) *test
 	if options.Identity == [32]byte{} {
 		_, _ = rand.Read(options.Identity[:])
 	}
+	options.BlockInterval = cmp.Or(options.BlockInterval, 200*time.Millisecond)
 	if parts.Chain == nil {
 		parts.Chain = newToyChain()
 	}

@@ -46,18 +46,22 @@ func (n *Network) Progress() Progress {
 	// Keys cost nothing, so doubting liars one by one is not enough: claims as such
 	// are believed only after evidence, or while this node's own tip is old.
 	credulous := time.Since(evidence) < evidencePatiences*n.options.Patience
-	progress, behind := Progress{Height: head.Height, Target: head.Height}, false
+	cutOff := len(sessions) == 0 && (explicit > 0 || !n.book.empty())
+	progress := Progress{
+		Synced: !cutOff, CatchingUp: cutOff && time.Since(started) < dialGrace, Height: head.Height, Target: head.Height,
+	}
 	for _, s := range sessions {
 		s.mu.Lock()
-		if !s.doubted && (credulous || n.stale(head)) && s.status.work().Cmp(head.Work) > 0 &&
-			(!s.tried || s.status.Height > head.Height+lagBlocks) {
-			progress.Target, behind = max(progress.Target, s.status.Height), true
-		}
+		claim, standing := s.status, s.standing
 		s.mu.Unlock()
+		ahead := claim.work().Cmp(head.Work) > 0 && (standing == untried || claim.Height > head.Height+lagBlocks)
+		// Withheld content must not stop the miner, so a blocked peer's blocks are not on their way.
+		coming := ahead && credulous && (standing == untried || standing == believed)
+		if coming || ahead && standing != doubted && n.stale(head) {
+			progress.Synced, progress.Target = false, max(progress.Target, claim.Height)
+		}
+		progress.CatchingUp = progress.CatchingUp || coming
 	}
-	cutOff := len(sessions) == 0 && (explicit > 0 || !n.book.empty())
-	progress.Synced = !behind && !cutOff
-	progress.CatchingUp = behind && credulous || cutOff && time.Since(started) < dialGrace
 	return progress
 }
 

@@ -38,11 +38,20 @@ type session struct {
 	inbox                 chan []byte // blocks that it announced
 	wakeSync, wakePending chan struct{}
 
-	mu      sync.Mutex
-	status  *status // nil before the handshake
-	tried   bool    // this node has once been level with it, or has tried to be
-	doubted bool    // it did not back its last claim with blocks
+	mu       sync.Mutex
+	status   *status // nil before the handshake
+	standing standing
 }
+
+// standing is how the last attempt to draw level with a peer went.
+type standing uint8
+
+const (
+	untried  standing = iota
+	believed          // it had nothing new, or delivered
+	blocked           // it showed a block that cannot be judged yet
+	doubted           // it did not back its claim with blocks
+)
 
 // session gives the session with a peer, starting or ending it to match the connection.
 func (n *Network) session(id peer.ID) *session {
@@ -107,7 +116,7 @@ func (s *session) hear(heard status) error {
 	s.mu.Lock()
 	first := s.status == nil
 	// Messages can overtake each other, and an honest peer's work never falls.
-	if first || s.doubted || heard.work().Cmp(s.status.work()) >= 0 {
+	if first || s.standing == doubted || heard.work().Cmp(s.status.work()) >= 0 {
 		s.status = &heard
 	}
 	s.mu.Unlock()

@@ -37,7 +37,7 @@ func (s *session) follow() {
 		}
 		s.addAnnounced()
 		if !s.ahead() {
-			s.judge(false)
+			s.judge(believed)
 			continue
 		}
 		if time.Now().Before(retryAt) {
@@ -46,24 +46,27 @@ func (s *session) follow() {
 		err := s.catchUp(&cursor)
 		switch {
 		case s.life.Err() != nil || n.blame(s.id, err):
-			s.judge(true)
+			s.judge(doubted)
 		case err == nil:
 			wait = firstRetry
-			s.judge(false)
+			s.judge(believed)
 			offer(s.wakeSync, struct{}{})
 		default:
 			n.log.Debug("sync with a peer stopped", "peer", s.id, "error", err)
-			// A block that waits for its content is no empty claim, and the chain retries it by itself.
-			s.judge(!errors.Is(err, chain.ErrNotYet) && !errors.Is(err, errLocal))
+			if errors.Is(err, chain.ErrNotYet) || errors.Is(err, errLocal) {
+				s.judge(blocked)
+			} else {
+				s.judge(doubted)
+			}
 			retryAt, wait = time.Now().Add(wait), min(2*wait, lastSyncRetry)
 		}
 	}
 }
 
-func (s *session) judge(doubted bool) {
+func (s *session) judge(now standing) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.tried, s.doubted = true, doubted
+	s.standing = now
 }
 
 // ahead reports whether the peer claims more work than this node has.

@@ -101,7 +101,7 @@ func TestWithheldBlockNeitherBansNorStopsTheMiner(t *testing.T) {
 	withheld := grow(nil, 1)
 	withheld[0].Header.Stage = withheldStage
 	withholder := start(t, Options{}, Parts{Chain: newToyChain(slices.Concat(withheld, grow(withheld[0], 50))...)})
-	n := start(t, Options{Patience: 300 * time.Millisecond, BlockInterval: time.Second}, Parts{}, withholder)
+	n := start(t, Options{Patience: time.Hour, BlockInterval: time.Second}, Parts{}, withholder)
 	await(t, "it has tried", func() bool { return withholder.chain.blocksServed() > 0 })
 	await(t, "it stops waiting", func() bool { return !n.Progress().CatchingUp })
 	honest := grow(nil, 2)

@@ -1,0 +1,86 @@
+package node
+
+import (
+	"log/slog"
+	"testing"
+	"time"
+
+	"github.com/sedulity-chain/sedulity/internal/ledger"
+	"github.com/sedulity-chain/sedulity/internal/protocol"
+	"github.com/sedulity-chain/sedulity/internal/work/training"
+)
+
+const startBalance = 10_000_000
+
+func keyOf(index int) protocol.Key { return protocol.KeyFromSeed([32]byte{byte(index + 1)}) }
+
+// newGenesis makes a chain of tiny stages and quick blocks, on which the first keys have one seat each.
+func newGenesis(t testing.TB, seats int) *protocol.Genesis {
+	params := protocol.DevParams()
+	params.Work.StageCost = 20e6
+	params.Lottery.BlockInterval, params.Lottery.InitialDifficulty = 100, 10e6
+	params.Groups.Size = 3
+	params.Deadlines.Challenge = protocol.Wait{Blocks: 2, Time: 200}
+	standing, err := training.Standing(protocol.Sum("test"), params.Work)
+	check(t, err)
+	genesis := &protocol.Genesis{
+		Version: protocol.Version, Name: "test", Time: protocol.MillisAt(time.Now()), Params: params, Standing: standing,
+	}
+	for i := range seats {
+		genesis.Accounts = append(genesis.Accounts, protocol.Allocation{Address: keyOf(i).Address(), Balance: startBalance, Seats: 1})
+	}
+	return genesis
+}
+
+func testConfig(mine bool, peers ...*Node) Config {
+	config := DefaultConfig()
+	config.Listen, config.Threads, config.Mine, config.IdleShare = []string{"127.0.0.1:0"}, 1, mine, 0.2
+	for _, peer := range peers {
+		config.Peers = append(config.Peers, peer.Network().Addrs()...)
+	}
+	return config
+}
+
+func newFolder(t testing.TB, genesis *protocol.Genesis, key int, config Config) string {
+	dir := t.TempDir()
+	check(t, Init(dir, genesis, keyOf(key), config))
+	return dir
+}
+
+func start(t testing.TB, dir string) *Node {
+	n, err := Open(dir, Options{Log: slog.New(slog.NewTextHandler(t.Output(), &slog.HandlerOptions{Level: slog.LevelWarn}))})
+	check(t, err)
+	t.Cleanup(func() {
+		check(t, n.Close())
+		check(t, n.Err())
+	})
+	check(t, n.Start())
+	return n
+}
+
+func check(t testing.TB, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+func await(t testing.TB, what string, holds func() bool) {
+	t.Helper()
+	for deadline := time.Now().Add(3 * time.Minute); !holds(); time.Sleep(10 * time.Millisecond) {
+		if time.Now().After(deadline) {
+			t.Fatalf("gave up waiting until %s", what)
+		}
+	}
+}
+
+func balance(t testing.TB, n *Node, owner protocol.Address) (balance protocol.Amount) {
+	check(t, n.Chain().Read(func(view ledger.View) error {
+		account, err := view.Account(owner)
+		if err == nil {
+			balance = account.Balance
+		}
+		return err
+	}))
+	return balance
+}

@@ -1,0 +1,166 @@
+package node
+
+import (
+	"errors"
+	"os"
+	"path/filepath"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/sedulity-chain/sedulity/internal/chain"
+	"github.com/sedulity-chain/sedulity/internal/ledger"
+	"github.com/sedulity-chain/sedulity/internal/protocol"
+	"github.com/sedulity-chain/sedulity/internal/request"
+	"github.com/sedulity-chain/sedulity/internal/work"
+)
+
+func pay(to protocol.Address, amount protocol.Amount) protocol.Action {
+	return protocol.Action{Transfer: &protocol.Transfer{To: to, Amount: amount}}
+}
+
+func TestConcurrentTransfersLandAndSurviveARestart(t *testing.T) {
+	genesis, payee := newGenesis(t, 2), keyOf(9).Address()
+	miner := start(t, newFolder(t, genesis, 0, testConfig(true)))
+	dir := newFolder(t, genesis, 1, testConfig(false, miner))
+	payer := start(t, dir)
+	var sends sync.WaitGroup
+	for range 20 {
+		sends.Go(func() {
+			if _, err := payer.Send(t.Context(), pay(payee, 5), 0); err != nil {
+				t.Error(err)
+			}
+		})
+	}
+	sends.Wait()
+	await(t, "all have landed", func() bool { return balance(t, payer, payee) == 100 })
+	check(t, errors.Join(payer.Close(), miner.Close()))
+	if payer = start(t, dir); balance(t, payer, payee) != 100 || payer.Network().Progress().Synced {
+		t.Error("with its peer down, a restarted node must have its chain and know that it is cut off")
+	}
+}
+
+func TestPartitionHealsAndTheLosersTransferLands(t *testing.T) {
+	genesis, payee := newGenesis(t, 2), keyOf(9).Address()
+	dir := newFolder(t, genesis, 0, testConfig(true))
+	loser := start(t, dir)
+	_, err := loser.Send(t.Context(), pay(payee, 7), 0)
+	check(t, err)
+	await(t, "the transfer has landed", func() bool { return balance(t, loser, payee) == 7 })
+	check(t, loser.Close())
+	lost := loser.Chain().Head()
+	winner := start(t, newFolder(t, genesis, 1, testConfig(true)))
+	await(t, "the other side has more work", func() bool { return winner.Chain().Head().Work.Cmp(lost.Work) > 0 })
+	check(t, SaveConfig(dir, testConfig(false, winner)))
+	start(t, dir)
+	await(t, "the transfer has landed on the winning side", func() bool { return balance(t, winner, payee) == 7 })
+}
+
+// finishTask runs three miners until they have verified a task of the first.
+func finishTask(t testing.TB, genesis *protocol.Genesis, epochs int) ([]*Node, *ledger.Task) {
+	nodes := []*Node{start(t, newFolder(t, genesis, 0, testConfig(true)))}
+	for key := 1; key < 3; key++ {
+		nodes = append(nodes, start(t, newFolder(t, genesis, key, testConfig(true, nodes...))))
+	}
+	digits, err := request.Digits(request.Options{Epochs: epochs})
+	check(t, err)
+	declared, err := digits.Describe(t.Context(), nodes[0].Store(), genesis.Params.Work)
+	check(t, err)
+	submit := &protocol.SubmitTask{Name: "digits", Work: declared, Reward: genesis.Params.Money.Price(declared.Cost)}
+	tx, err := nodes[0].Send(t.Context(), protocol.Action{SubmitTask: submit}, 0)
+	check(t, err)
+	var task *ledger.Task
+	for _, n := range nodes {
+		await(t, "the task has ended", func() bool {
+			return n.Chain().Read(func(view ledger.View) (err error) {
+				task, err = view.Task(tx.ID(genesis.ID()))
+				return err
+			}) == nil && task.Status.Ended() && n.Chain().Head().Height > task.Ended+2
+		})
+	}
+	if task.Status != ledger.TaskVerified {
+		t.Fatalf("the task ended as %s", task.Status)
+	}
+	return nodes, task
+}
+
+func TestRetentionKeepsTheHistoryAndReleasesTheRest(t *testing.T) {
+	genesis := newGenesis(t, 3)
+	nodes, task := finishTask(t, genesis, 3)
+	var prover *Node
+	for _, n := range nodes {
+		if n.Key().Address() == task.Attempt.Prover.Owner {
+			prover = n
+		}
+	}
+	proof, err := prover.readProof(t.Context(), postedProof(task))
+	check(t, err)
+	await(t, "the requester holds its result", func() bool { return nodes[0].Store().Has(proof.Result) })
+	for _, n := range nodes {
+		check(t, n.Close())
+	}
+	dir := prover.Dir()
+	check(t, os.RemoveAll(filepath.Join(dir, runsFolder))) // as its miner would a phase later
+
+	// sweep gives how many checkpoints are left after so long, not counting start states of blocks.
+	sweep := func(config Config, after time.Duration) (checkpoints int, result bool) {
+		n, err := Open(dir, Options{Config: &config})
+		check(t, err)
+		defer func() { check(t, n.Close()) }()
+		kept, err := n.loadRetention()
+		check(t, err)
+		check(t, n.sweep(t.Context(), kept, time.Now().Add(after)))
+		if kept.Cursor != n.Chain().Head().ID {
+			t.Error("the sweep did not reach the tip")
+		}
+		starts := startStates(t, n)
+		for _, checkpoint := range proof.Checkpoints[1:] {
+			if n.Store().Has(checkpoint) && !starts[string(checkpoint)] {
+				checkpoints++
+			}
+		}
+		return checkpoints, n.Store().Has(proof.Result) && n.Store().Has(postedProof(task))
+	}
+	config := testConfig(false)
+	if checkpoints, result := sweep(config, 0); checkpoints == 0 || !result {
+		t.Errorf("right after settlement: %d checkpoints, result %v", checkpoints, result)
+	}
+	if checkpoints, result := sweep(config, time.Hour); checkpoints != 0 || !result {
+		t.Errorf("an hour after settlement: %d checkpoints, result %v", checkpoints, result)
+	}
+	if _, result := sweep(config, config.KeepResults.Duration+time.Hour); result {
+		t.Error("the result outlived keep_results")
+	}
+
+	// What is left lets a new node check the whole chain, and so does that node's copy.
+	check(t, SaveConfig(dir, config))
+	archive := start(t, dir)
+	joiner := start(t, newFolder(t, genesis, 5, testConfig(false, archive)))
+	await(t, "the new node has synced", func() bool { return joiner.Chain().Head().ID == archive.Chain().Head().ID })
+	check(t, errors.Join(joiner.Close(), archive.Close()))
+	if head, err := Verify(t.Context(), joiner.Dir(), func(uint64, uint64) {}); err != nil || head.ID != archive.Chain().Head().ID {
+		t.Errorf("verifying the new node: %v", err)
+	}
+
+	config.Prune = true
+	sweep(config, 2*time.Hour)
+	if _, err := Verify(t.Context(), dir, func(uint64, uint64) {}); !errors.Is(err, work.ErrUnavailable) {
+		t.Errorf("verifying a pruned node gave %v, want missing content", err)
+	}
+}
+
+// startStates gives the start states of all blocks that the node has replayed on its best chain.
+func startStates(t testing.TB, n *Node) map[string]bool {
+	starts := map[string]bool{}
+	check(t, n.Chain().Inspect(func(s *chain.Snapshot) error {
+		for height := uint64(1); height <= s.Tip.Height; height++ {
+			record, err := s.RecordAt(height)
+			if err != nil {
+				return err
+			}
+			starts[string(record.Block.Header.StartCID)] = true
+		}
+		return nil
+	}))
+	return starts
+}
