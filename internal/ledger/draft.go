@@ -7,7 +7,8 @@ import (
 )
 
 // Draft applies transactions one by one as the next block would. Those that it
-// accepts are valid, in that order, in any block on the same parent.
+// accepts are valid, in that order, in any block on the same parent, and so is
+// any prefix of them: the caller cuts them to a block's size and count.
 type Draft struct {
 	state   *state
 	replays int
@@ -25,6 +26,9 @@ func NewDraft(parent View) *Draft {
 // for Apply, the draft is unchanged.
 func (d *Draft) Add(tx *protocol.Tx, verdicts Verdicts) error {
 	s := d.state
+	if s.err != nil {
+		return s.err
+	}
 	if tx.Action.NeedsReplay() && d.replays == protocol.MaxBlockReplays {
 		return broke(CodeTooManyReplays, "a block holds at most %d fraud proofs and pieces of evidence", protocol.MaxBlockReplays)
 	}

@@ -41,7 +41,7 @@ type Header struct {
 	Template   `cbor:"template" json:"template"`
 	End        Hash      `json:"end"` // H(end state)
 	Transcript Hash      `json:"transcript"`
-	StartCID   CID       `json:"start_cid"` // empty when the stage starts from the initial state
+	StartCID   CID       `json:"start_cid"`          // empty when the stage starts from the initial state
 	Signature  Signature `cbor:"signature" json:"-"` // with no cbor tag, "-" would drop it there too
 }
 

@@ -17,7 +17,7 @@ const (
 	MaxStages     = 1 << 18
 	MaxProofBytes = 32 << 20
 	MaxSpans      = 1 << 16 // so that the longest proof fits MaxProofBytes
-	MaxMerklePath = 18 // log2(MaxStages)
+	MaxMerklePath = 18      // log2(MaxStages)
 
 	MaxSeats       = 16384
 	MaxGroupSize   = 256
