@@ -1,78 +1,97 @@
 package nn
 
 import (
+	"math"
 	"testing"
+	"time"
 )
 
-func denseLayer(units int) Layer { return Layer{Type: "dense", Units: units} }
-
-func convLayer(channels, size, stride, padding int) Layer {
-	return Layer{Type: "conv2d", Channels: channels, Kernel: size, Stride: stride, Padding: padding}
-}
-
-var (
-	reluLayer = Layer{Type: "relu"}
-	halve     = Layer{Type: "maxpool2d", Size: 2}
-)
-
-func sgdSpec(batch int, input []int, layers ...Layer) Spec {
-	return Spec{input, layers, Training{Loss: CrossEntropy, Optimizer: SGD, LearningRate: 0.02, Momentum: 0.9, BatchSize: batch}, 1000}
-}
-
-func newTestTrainer(tb testing.TB, spec Spec, o Options) *Trainer {
-	tb.Helper()
-	plan, err := NewPlan(spec)
-	if err != nil {
-		tb.Fatal(err)
-	}
-	trainer, err := NewTrainer(plan, o)
-	if err != nil {
-		tb.Fatal(err)
-	}
-	tb.Cleanup(trainer.Close)
-	trainer.Init([32]byte{1})
-	return trainer
-}
-
-func randomBatch(p *Plan, rows int, r *Rand) Batch {
-	b := Batch{rows, make([]float32, rows*p.Inputs()), make([]int32, rows), make([]float32, rows*p.Outputs())}
-	for i := range b.Inputs {
-		b.Inputs[i] = r.signed()
-	}
-	for i := range b.Labels {
-		b.Labels[i] = int32(r.Below(uint64(p.Outputs())))
-	}
-	for i := range b.Targets {
-		b.Targets[i] = r.signed()
-	}
-	return b
-}
-
-func BenchmarkStep(b *testing.B) {
+func benchmarkSpecs() []namedSpec {
 	image := []int{1, 28, 28}
-	for _, c := range []struct {
-		name string
-		spec Spec
-	}{
-		{"mlp", sgdSpec(128, image, denseLayer(512), reluLayer, denseLayer(256), reluLayer, denseLayer(10))},
-		{"cnn", sgdSpec(128, image, convLayer(32, 3, 1, 1), reluLayer, halve, convLayer(64, 3, 1, 1), reluLayer, halve, denseLayer(128), reluLayer, denseLayer(10))},
-		{"10mb", sgdSpec(128, image, convLayer(32, 5, 1, 2), reluLayer, halve, convLayer(64, 5, 1, 2), reluLayer, halve, denseLayer(768), reluLayer, denseLayer(10))},
-	} {
+	cnn := func(size, units int) Spec {
+		return sgdSpec(128, image, convLayer(32, size, 1, size/2), reluLayer, halve, convLayer(64, size, 1, size/2), reluLayer, halve,
+			denseLayer(units), reluLayer, denseLayer(10))
+	}
+	mlp := func(batch int) Spec {
+		return sgdSpec(batch, image, denseLayer(512), reluLayer, denseLayer(256), reluLayer, denseLayer(10))
+	}
+	wide := func(l Layer) Spec { return sgdSpec(64, []int{2}, denseLayer(4096), l, l, l, l, denseLayer(2)) }
+	return []namedSpec{
+		{"mlp", mlp(128)}, {"cnn", cnn(3, 128)}, {"10mb", cnn(5, 768)},
+		{"mlp-batch-1", mlp(1)}, {"mlp-batch-32", mlp(32)}, {"mlp-batch-2000", mlp(2000)},
+		{"mlp-adamw-clipped", mlp(32).with(useAdamW).with(func(t *Training) { t.ClipNorm = 1 })},
+		{"digits", sgdSpec(32, []int{64}, denseLayer(128), reluLayer, denseLayer(10))},
+		{"one-weight", sgdSpec(1, []int{1}, denseLayer(1)).with(useMSE)},
+		{"one-weight-many-rows", sgdSpec(8192, []int{1}, denseLayer(2))},
+		{"one-unit", sgdSpec(64, []int{20000}, denseLayer(2))},
+		{"many-classes", sgdSpec(64, []int{2}, denseLayer(20000))},
+		{"relus", wide(reluLayer)}, {"gelus", wide(geluLayer)}, {"layernorms", wide(normLayer)}, {"dropouts", wide(dropoutLayer)},
+		{"lenet", sgdSpec(100, image, convLayer(6, 5, 1, 2), tanhLayer, poolLayer("avgpool2d", 2, 0), convLayer(16, 5, 1, 0), tanhLayer,
+			poolLayer("avgpool2d", 2, 0), denseLayer(120), tanhLayer, denseLayer(84), tanhLayer, denseLayer(10))},
+		{"thin-convs", sgdSpec(1, []int{1, 64, 64}, convLayer(1, 1, 1, 0), convLayer(1, 3, 1, 1), denseLayer(2))},
+		{"large-kernels", sgdSpec(16, []int{1, 32, 32}, convLayer(1, 15, 1, 14), convLayer(1, 15, 1, 7), denseLayer(2))},
+		{"overlapping-pools", sgdSpec(1, []int{1, 48, 48}, convLayer(1, 1, 1, 0), poolLayer("maxpool2d", 9, 1), poolLayer("avgpool2d", 9, 1), denseLayer(2))},
+		{"deep-channels", sgdSpec(64, []int{256, 4, 4}, convLayer(512, 3, 1, 1), reluLayer, convLayer(512, 3, 1, 1), halve, denseLayer(10))},
+		{"colour", sgdSpec(64, []int{3, 32, 32}, convLayer(32, 3, 1, 1), reluLayer, residualLayer(convLayer(32, 3, 1, 1), reluLayer),
+			convLayer(64, 3, 2, 1), reluLayer, halve, denseLayer(10))},
+	}
+}
+
+// BenchmarkStep times the fastest step of ordinary and odd models. If Cost
+// tracks time, Gcost/s is about the same for all.
+func BenchmarkStep(b *testing.B) {
+	for _, c := range benchmarkSpecs() {
 		b.Run(c.name, func(b *testing.B) {
-			t := newTestTrainer(b, c.spec, Options{})
-			batch := randomBatch(t.plan, c.spec.Training.BatchSize, NewRand([32]byte{}))
-			var tr Transcript
-			var r Result
-			best := 1e9
-			for b.Loop() {
-				s := b.Elapsed()
-				r, _ = t.Step(0, [32]byte{}, batch, &tr)
-				best = min(best, (b.Elapsed() - s).Seconds())
+			t, rows := newTestTrainer(b, c.with(func(t *Training) { t.LearningRate = 1e-6 }), Options{}), c.Training.BatchSize
+			seconds := fastestStep(b, t, randomBatch(t.plan, rows, NewRand([32]byte{})), b.Loop)
+			b.ReportMetric(float64(rows)/seconds, "samples/s")
+			b.ReportMetric(float64(t.plan.Cost(rows))/seconds/1e9, "Gcost/s")
+		})
+	}
+}
+
+func fastestStep(b *testing.B, t *Trainer, batch Batch, again func() bool) (seconds float64) {
+	seconds = math.Inf(1)
+	var transcript Transcript
+	for again() {
+		start := time.Now()
+		if result, err := t.Step(0, [32]byte{}, batch, &transcript); err != nil || result.Diverged {
+			b.Fatal(result, err)
+		}
+		seconds = min(seconds, time.Since(start).Seconds())
+	}
+	return seconds
+}
+
+// BenchmarkHostileStates reports how many times slower than an honest state the
+// slowest crafted one is to replay.
+func BenchmarkHostileStates(b *testing.B) {
+	spec := sgdSpec(32, []int{2, 8, 8}, convLayer(8, 3, 1, 1), reluLayer, halve, normLayer, denseLayer(64), geluLayer,
+		denseLayer(64), tanhLayer, dropoutLayer, denseLayer(64), sigmoidLayer, denseLayer(10))
+	for _, kernel := range Kernels() {
+		b.Run(kernel, func(b *testing.B) {
+			worst := 0.0
+			for _, s := range []Spec{spec, spec.with(useAdamW).with(useMSE)} {
+				t := newTestTrainer(b, s, Options{Kernel: kernel})
+				batch := randomBatch(t.plan, 32, NewRand([32]byte{}))
+				seconds := func(value hostileValue) float64 {
+					fastest := math.Inf(1)
+					for range max(b.N, 20) {
+						craft(t, value)
+						start := time.Now()
+						if _, err := t.Step(0, [32]byte{}, batch, &Transcript{}); err != nil {
+							b.Fatal(err)
+						}
+						fastest = min(fastest, time.Since(start).Seconds())
+					}
+					return fastest
+				}
+				honest := seconds(func(_ *Rand, was float32) float32 { return was })
+				for _, state := range hostileStates() {
+					worst = max(worst, seconds(state.value)/honest)
+				}
 			}
-			b.ReportMetric(float64(r.Loss), "loss")
-			b.ReportMetric(128/best, "samples/s")
-			b.ReportMetric(float64(t.plan.Weight(128))/best/1e9, "Gweight/s")
-			b.ReportMetric(float64(t.plan.Cost(128))/best/1e9, "Gcost/s")
+			b.ReportMetric(worst, "worst/honest")
 		})
 	}
 }

@@ -59,7 +59,7 @@ type site struct {
 type builder struct {
 	engine    *engine
 	batchSize int
-	allocate  bool
+	arena     *arena // nil for a Plan
 
 	layers      int
 	parameters  []parameter
@@ -82,13 +82,13 @@ type parameter struct {
 
 func (p parameter) elements() int { return int(product(p.shape...)) }
 
-// buffer reserves n values for a layer's own use.
+// buffer reserves n values, a multiple of 16, for a layer's own use.
 func (b *builder) buffer(n int64) []float32 {
 	b.floats += n
-	if !b.allocate {
+	if b.arena == nil {
 		return nil
 	}
-	return alignedFloats(int(n))
+	return b.arena.take(int(n))
 }
 
 // batchBuffer reserves a batch of samples.

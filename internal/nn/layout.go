@@ -3,7 +3,6 @@ package nn
 import (
 	"fmt"
 	"math"
-	"unsafe"
 
 	"github.com/sedulity-chain/sedulity/internal/kernel"
 )
@@ -67,7 +66,7 @@ func (b block) mask() kernel.View { return kernel.Row(liveThenDead[panelWidth-b.
 var zeros = liveThenDead[panelWidth:]
 
 var liveThenDead = func() []float32 {
-	masks := alignedFloats(2 * panelWidth)
+	masks := newArena(2 * panelWidth).free
 	for i := range panelWidth {
 		masks[i] = math.Float32frombits(math.MaxInt32)
 	}
@@ -129,11 +128,4 @@ func product(factors ...int) int64 {
 		}
 	}
 	return result
-}
-
-// alignedFloats returns n zeros that start on a cache line.
-func alignedFloats(n int) []float32 {
-	data := make([]float32, n+kernel.Lanes)
-	skip := int(-uintptr(unsafe.Pointer(&data[0])) / 4 % kernel.Lanes)
-	return data[skip : skip+n : skip+n]
 }

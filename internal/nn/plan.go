@@ -30,7 +30,7 @@ type model struct {
 
 // NewPlan checks spec, which may come from a stranger, before anything large is allocated.
 func NewPlan(spec Spec) (*Plan, error) {
-	m, err := buildModel(spec, false)
+	m, err := buildModel(spec, nil)
 	if err != nil {
 		return nil, err
 	}
@@ -45,12 +45,12 @@ func NewPlan(spec Spec) (*Plan, error) {
 	return p, nil
 }
 
-func buildModel(spec Spec, allocate bool) (*model, error) {
+func buildModel(spec Spec, memory *arena) (*model, error) {
 	in, err := inputShape(spec.Input)
 	if err = firstError(err, spec.Training.validate(), within("the number of steps", spec.Steps, 1, MaxSteps)); err != nil {
 		return nil, err
 	}
-	b := &builder{engine: &engine{}, batchSize: spec.Training.BatchSize, allocate: allocate}
+	b := &builder{engine: &engine{}, batchSize: spec.Training.BatchSize, arena: memory}
 	if err := b.admit(in); err != nil {
 		return nil, fmt.Errorf("input: %w", err)
 	}

@@ -34,8 +34,10 @@ func (p *pool) tap(panel, y, x, tap int) []float32 {
 }
 
 func (p *pool) cost(samples int) int64 {
-	reads := product(p.out.pixels(), p.taps())
-	return min(MaxStepCost/passCost(3, p.in.channels, samples), reads+int64(p.in.pixels())/3) * passCost(3, p.in.channels, samples)
+	const passes = 3 // for each tap, forward and back
+	return product(p.out.pixels(), p.taps(), passes, p.in.channels, padded(samples), lightCharge) +
+		product(p.out.pixels(), p.taps(), passes, ceilDiv(samples, panelWidth), callCharge) +
+		passCost(p.in.pixels(), p.in.channels, samples)
 }
 
 type maxPool struct {

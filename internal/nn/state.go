@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"math"
 	"slices"
-	"unsafe"
 
 	"golang.org/x/sys/cpu"
 
@@ -92,7 +91,7 @@ func (t *Trainer) Import(tensors []Tensor) error {
 // valid until the Trainer's next call.
 func (t *Trainer) StateView() []byte {
 	if !cpu.IsBigEndian {
-		return t.stateMemory()
+		return floatBytes(t.state)
 	}
 	encoded := make([]byte, 0, 4*len(t.state))
 	for _, x := range t.state {
@@ -111,15 +110,11 @@ func (t *Trainer) SetState(encoded []byte) error {
 	}
 	t.settled = false
 	if !cpu.IsBigEndian {
-		copy(t.stateMemory(), encoded)
+		copy(floatBytes(t.state), encoded)
 		return nil
 	}
 	for i := range t.state {
 		t.state[i] = math.Float32frombits(binary.LittleEndian.Uint32(encoded[4*i:]))
 	}
 	return nil
-}
-
-func (t *Trainer) stateMemory() []byte {
-	return unsafe.Slice((*byte)(unsafe.Pointer(&t.state[0])), 4*len(t.state))
 }

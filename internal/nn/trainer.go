@@ -44,15 +44,19 @@ func NewTrainer(p *Plan, o Options) (*Trainer, error) {
 		if err != nil {
 			return nil, err
 		}
-		workers[i] = &worker{Core: core, scratch: alignedFloats(int(p.model.scratch)), segments: make([]kernel.Segment, 0, p.model.segments)}
+		workers[i] = &worker{Core: core, segments: make([]kernel.Segment, 0, p.model.segments)}
 	}
-	m, err := buildModel(p.spec, true)
+	memory := newArena(int(p.MemoryBytes()/4 + int64(threads-1)*p.model.scratch))
+	m, err := buildModel(p.spec, memory)
 	if err != nil {
 		return nil, err
 	}
+	for _, w := range workers {
+		w.scratch = memory.take(int(m.scratch))
+	}
 	e := m.engine
-	e.team, e.state = newTeam(workers), alignedFloats(m.stateValues())
-	e.spares = [2][]float32{alignedFloats(m.largest), alignedFloats(m.largest)}
+	e.team, e.state = newTeam(workers), memory.take(m.stateValues())
+	e.spares = [2][]float32{memory.take(m.largest), memory.take(m.largest)}
 	return &Trainer{engine: e, plan: p, model: m}, nil
 }
 
