@@ -43,9 +43,10 @@ func (u *usage) add(sender protocol.Address, e *entry) {
 }
 
 var (
-	errFull      = errors.New("the pool is full: pay a higher fee, or try again later")
-	errTooMany   = errors.New("its sender has too many transactions waiting: try again after the next block")
-	errConfirmed = errors.New("it is already in a block")
+	errFull       = errors.New("the pool is full: pay a higher fee, or try again later")
+	errTooMany    = errors.New("its sender has too many transactions waiting: try again after the next block")
+	errNonceSpent = errors.New("its nonce has been spent")
+	errConfirmed  = errors.New("it is already in a block")
 )
 
 // admit makes a new transaction ready or held, or leaves it out with its obstacle set.

@@ -149,6 +149,17 @@ func (p *plan) fillSpends(spends []*entry) error {
 	slices.SortFunc(spends, byNonce)
 	bySender := map[protocol.Address][]*entry{}
 	for _, e := range spends {
+		if bySender[e.tx.Sender] == nil {
+			// A spent nonce must not set the sender's place in the queue.
+			account, err := p.view().Account(e.tx.Sender)
+			if err != nil {
+				return err
+			}
+			if e.tx.Nonce < account.Nonce {
+				e.obstacle = errNonceSpent
+				continue
+			}
+		}
 		bySender[e.tx.Sender] = append(bySender[e.tx.Sender], e)
 	}
 	turns := queues(slices.Collect(maps.Values(bySender)))
