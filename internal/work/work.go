@@ -73,7 +73,8 @@ type Outcome struct {
 	End        []byte
 	Transcript protocol.Hash
 	// Output is the stage's piece of the result, for a kind whose state does not
-	// hold the result. The end state must then commit to it.
+	// hold the result. The end state must then commit to it. It is valid until
+	// the job's next Run.
 	Output []byte
 	Live   bool    // the answer to Request.Probe
 	Loss   float64 // for display only; 0 for a kind that has none
