@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/sedulity-chain/sedulity/internal/work"
+	"github.com/sedulity-chain/sedulity/internal/work/matmul"
 	"github.com/sedulity-chain/sedulity/internal/work/training"
 )
 
@@ -32,6 +33,9 @@ func kinds() map[string]kind {
 	return map[string]kind{
 		training.Name: {
 			open: training.Open, load: loadTraining, recipeFile: ModelFile, unpack: unpackModel, assess: assessModel,
+		},
+		matmul.Name: {
+			open: matmul.Open, load: loadMatrices, recipeFile: masksFile, unpack: unpackMatrices, assess: assessMatrices,
 		},
 	}
 }
