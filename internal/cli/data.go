@@ -23,7 +23,7 @@ func addReadFlags(cmd *cobra.Command, opts *dataset.Options) {
 	flags.StringSliceVar(&opts.Categorical, "categorical", nil, "`columns` to one-hot encode, whatever they look like")
 	flags.StringSliceVar(&opts.Numeric, "numeric", nil, "`columns` to use as numbers; text in them counts as missing")
 	flags.BoolVar(&opts.KeepCase, "keep-case", false, "keep classes and categories apart that differ only in letter case")
-	flags.StringVar(&opts.ImageSize, "image-size", "", "resize a folder's images to `WIDTHxHEIGHT`")
+	flags.StringVar(&opts.ImageSize, "image-size", "", "resize image files to `WIDTHxHEIGHT`, or take a table's rows as such images")
 	addFormFlags(cmd, opts)
 }
 

@@ -76,23 +76,25 @@ func (m *matching) match(askedLabel string) error {
 	return nil
 }
 
-// byName matches names in any letter case. Columns that share a name pair up in order.
+// byName matches names exactly, or else in any letter case. Columns that share a name pair up in order.
 func (m *matching) byName() error {
 	offered, wanted := map[string][]int{}, map[string][]int{}
+	offeredExactly, wantedExactly := map[string][]int{}, map[string]int{}
 	for i, name := range m.table.Names {
+		offeredExactly[cell.Tidy(name)] = append(offeredExactly[cell.Tidy(name)], i)
 		offered[cell.Fold(name)] = append(offered[cell.Fold(name)], i)
 	}
 	for i, column := range m.columns {
+		wantedExactly[column.Name]++
 		wanted[cell.Fold(column.Name)] = append(wanted[cell.Fold(column.Name)], i)
 	}
 	var lacking, extra []string
 	for i, column := range m.columns {
 		key := cell.Fold(column.Name)
-		exact := slices.DeleteFunc(slices.Clone(offered[key]), func(j int) bool { return columnName(m.table, j) != column.Name })
 		switch {
 		case column.Role == RoleLabel && column.Name == "":
-		case len(exact) == 1 && !slices.ContainsFunc(wanted[key], func(j int) bool { return j != i && m.columns[j].Name == column.Name }):
-			m.sources[i] = exact[0]
+		case len(offeredExactly[column.Name]) == 1 && wantedExactly[column.Name] == 1:
+			m.sources[i] = offeredExactly[column.Name][0]
 		case len(offered[key]) == len(wanted[key]):
 			m.sources[i] = offered[key][slices.Index(wanted[key], i)]
 		case column.features() > 0 && len(offered[key]) > 0:

@@ -177,12 +177,7 @@ func (s *Set) withLabels(list *labelList) (*Set, error) {
 	}
 	values := list.values
 	if slices.ContainsFunc(values, isMissing) {
-		var kept []int
-		for row, value := range values {
-			if !isMissing(value) {
-				kept = append(kept, row)
-			}
-		}
+		kept := list.labelledRows()
 		s, values = s.Select(kept), gather(values, kept, 1)
 	}
 	s.Schema, s.Notes = list.schema, list.notes

@@ -7,6 +7,7 @@ import (
 	"math"
 	"slices"
 	"strconv"
+	"strings"
 
 	"github.com/sedulity-chain/sedulity/internal/dataset/cell"
 )
@@ -27,7 +28,9 @@ func (m matcher) key(text string) string {
 	if m.keepCase {
 		return cell.Tidy(text)
 	}
-	return cell.Fold(text)
+	// A full stop after a word is dropped, as the test file of UCI's Adult needs.
+	key := cell.Fold(text)
+	return cmp.Or(strings.TrimRight(key, ". "), key)
 }
 
 // numberName returns the one spelling of a number, if text is one that a float64 tells from its neighbours.

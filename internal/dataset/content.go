@@ -2,6 +2,7 @@ package dataset
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"io/fs"
 	"math"
@@ -115,7 +116,11 @@ func (r request) tableOptions() table.Options {
 			}
 		}
 	}
-	return r.form(expected)
+	return table.Options{
+		Separator: r.separator(), Decimal: cmp.Or(r.decimal(), '.'), Encoding: r.Encoding,
+		Header: r.Header, Sheet: r.Sheet, SkipLines: r.SkipLines, Expected: expected,
+		KeepBlanks: r.unlabelled || r.labelFile || r.Labels != "", OneColumn: r.labelFile && r.Label == "",
+	}
 }
 
 func tableContent(t *table.Table, err error) (*content, error) {

@@ -159,6 +159,10 @@ func encodeRow[T uint8 | float32](e *encoder, line int, cells [][]byte, row []T)
 			}
 			continue
 		}
+		if small, ok := cell.Small(text); ok {
+			row[f.offset] = T(small)
+			continue
+		}
 		number, err := toFloat32(cell.Parse(text).Under(f.mark))
 		if err != nil {
 			return fmt.Errorf("%s, %s: %w", e.survey.place(line), e.survey.profiles[f.source], err)

@@ -69,6 +69,8 @@ func (r request) buildImages(list *imageList) (*Set, error) {
 		if labels, err = r.imageLabels(list.files); err != nil {
 			return nil, err
 		}
+		kept := labels.labelledRows()
+		list.files, labels.values = gather(list.files, kept, 1), gather(labels.values, kept, 1)
 	}
 	sizes, colour, err := list.measure()
 	if err != nil {
@@ -217,6 +219,20 @@ func writePixels(row []uint8, decoded image.Image, shape []int) {
 			row[i] = color.GrayModel.Convert(color.RGBA{pixel[0], pixel[1], pixel[2], math.MaxUint8}).(color.Gray).Y
 		}
 	}
+}
+
+// reshapeAsImages takes flat rows for the pixels of grey images, as in MNIST saved as CSV.
+func (s *Set) reshapeAsImages(width, height int) error {
+	if len(s.Shape) == 3 && s.Shape[1] == height && s.Shape[2] == width {
+		return nil
+	}
+	if len(s.Shape) != 1 || s.Features() != width*height || s.Schema.hasCategories() {
+		return fmt.Errorf("--image-size %dx%d needs image files, or rows of %d numbers, and these have shape %v", width, height, width*height, s.Shape)
+	}
+	s.Shape = []int{1, height, width}
+	s.Schema.Shape = s.Shape
+	s.notef("Each row is taken as a grey image of %dx%d, line by line.", width, height)
+	return nil
 }
 
 // dropEqualChannels makes RGB images grey if none has any colour.

@@ -24,6 +24,16 @@ func (l *labelList) checkCount(rows int) error {
 	return nil
 }
 
+func (l *labelList) labelledRows() []int {
+	var rows []int
+	for row, value := range l.values {
+		if !isMissing(value) {
+			rows = append(rows, row)
+		}
+	}
+	return rows
+}
+
 // separateLabels reads the label file, or an npz's label array. It returns nil if there is neither.
 func (r request) separateLabels(c *content) (list *labelList, err error) {
 	if r.Labels == "" {
@@ -34,7 +44,7 @@ func (r request) separateLabels(c *content) (list *labelList, err error) {
 		return r.readLabels(&content{array: c.labels})
 	}
 	// The separator, sheet and lines to skip are the data file's own.
-	file := request{Options: Options{Encoding: r.Encoding, Decimal: r.Decimal, Header: r.Header}}
+	file := request{Options: Options{Label: r.Label, Encoding: r.Encoding, Decimal: r.Decimal, Header: r.Header}, labelFile: true}
 	err = file.withContent(r.Labels, func(c *content) error {
 		list, err = r.readLabels(c)
 		return err

@@ -7,8 +7,7 @@ import (
 
 // Limits on what is read. docs/data.md lists them too.
 const (
-	MaxFileBytes  = 4 << 30 // of a file, after decompression
-	MaxRows       = 100_000_000
+	MaxFileBytes  = 2 << 30 // of a file, after decompression
 	MaxFeatures   = 1 << 20 // in one row, after one-hot encoding
 	MaxValues     = 1 << 30 // rows times features
 	MaxClasses    = 10_000  // and categories in a column named by --categorical
@@ -16,7 +15,7 @@ const (
 
 	// Deflate reaches about 1,000 to 1 only on one repeated pattern. Small files may.
 	maxExpansion       = 500
-	freeExpansionBytes = 32 << 20
+	freeExpansionBytes = 16 << 20
 )
 
 // checkSize refuses a data set, by its dimensions, before any memory is taken for it.
@@ -28,8 +27,6 @@ func checkSize(rows int, shape ...int) error {
 	switch {
 	case rows == 0 || features == 0:
 		return errors.New("there are no rows of data")
-	case rows > MaxRows:
-		return fmt.Errorf("%d rows are more than the limit of %d", rows, MaxRows)
 	case features > MaxFeatures:
 		return fmt.Errorf("%.0f features in a row are more than the limit of %d", features, MaxFeatures)
 	case float64(rows)*features > MaxValues:

@@ -13,6 +13,7 @@ type request struct {
 	Options
 	schema     *Schema // nil while a training file's own is worked out
 	unlabelled bool    // for prediction: keep every row, and read no label
+	labelFile  bool
 }
 
 // Load reads a training file, or a folder of images, and works out its Schema.
@@ -73,6 +74,11 @@ func (r request) build(c *content) (*Set, error) {
 		return set, nil
 	}
 	set.noteClassSizes()
+	if r.ImageSize != "" && c.images == nil {
+		if err := set.reshapeAsImages(r.imageSize()); err != nil {
+			return nil, err
+		}
+	}
 	if c.test != nil {
 		test := request{schema: set.Schema}
 		if set.Test, err = test.buildPart(c.test); err != nil {

@@ -110,10 +110,3 @@ func (o Options) imageSize() (width, height int) {
 	}
 	return width, height
 }
-
-func (o Options) form(expected []string) table.Options {
-	return table.Options{
-		Separator: o.separator(), Decimal: cmp.Or(o.decimal(), '.'), Encoding: o.Encoding,
-		Header: o.Header, Sheet: o.Sheet, SkipLines: o.SkipLines, Expected: expected,
-	}
-}

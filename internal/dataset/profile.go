@@ -72,6 +72,20 @@ func (p *profile) present() int {
 	return p.numbers + p.booleans + p.texts.count + p.infinite.count
 }
 
+// addRow adds each cell to its column's profile.
+func addRow(profiles []*profile, line int, cells [][]byte) {
+	for i, p := range profiles {
+		small, ok := cell.Small(cells[i])
+		// A small number within the range seen so far changes only the counts.
+		if number := float64(small); ok && p.notCounting && p.notCalendar && p.positions == nil && p.min <= number && number <= p.max {
+			p.numbers++
+			p.zeros += 1 - min(small, 1)
+		} else {
+			p.add(line, cells[i])
+		}
+	}
+}
+
 func (p *profile) add(line int, text []byte) {
 	value := cell.Parse(text)
 	switch {

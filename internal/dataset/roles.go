@@ -27,6 +27,7 @@ var (
 		`(zip|post|postal) ?code|zip|phone (no|number)|ssn|isbn|(customer|account|order|invoice|sample code) (no|number))$`)
 	wordEndingInID = regexp.MustCompile(`(aid|acid|valid|grid|bid|mid|lipid|solid|liquid|fluid|kid|rapid|hybrid|covid|roid|void|noid|loid)$`)
 	dateName       = regexp.MustCompile(`^date |(^| )(date|datetime|timestamp|dob)$`)
+	eventName      = regexp.MustCompile(`(^| )(time|ts|day|at|on|joined|created|updated|modified|born|start|end|since|when)$`)
 	pandasIndex    = regexp.MustCompile(`^(?i:unnamed): \d+(\.\d+)?$`)
 )
 
@@ -92,23 +93,32 @@ func repeatsEnough(distinct, cells int) bool {
 
 // whyNotAmounts says why a column of numbers holds no amounts, or returns "".
 func (p *profile) whyNotAmounts() string {
-	const (
-		minCountedRows = 10
-		longestAmount  = 1e14 // whole numbers that are all longer are keys or nanoseconds
-	)
+	const longestAmount = 1e14 // whole numbers that are all longer are keys or nanoseconds
 	switch words := nameWords(p.name); {
 	case p.numbers == 0 || p.unit != 0:
 		return ""
-	case dateName.MatchString(words) && p.min > 10_000, !p.notCalendar && !p.fractional:
+	case dateName.MatchString(words) && p.min > 10_000, eventName.MatchString(words) && p.inDateRange(), !p.notCalendar && !p.fractional:
 		return reasonDate
 	case p.fractional:
 		return ""
-	case !p.notCounting && (p.numbers >= minCountedRows && (p.min == 0 || p.min == 1) || words == "index" || words == "no"):
+	case p.countsRows() || !p.notCounting && (words == "index" || words == "no"):
 		return reasonRowNumbers
-	case isIdentifierName(p.name), p.zeroPadded, p.min > longestAmount:
+	case isIdentifierName(p.name), p.zeroPadded, p.min > longestAmount && p.pointOnly.count == 0:
 		return reasonIdentifier
 	}
 	return ""
+}
+
+// countsRows reports whether the numbers go up by one for too long to be chance, and are not years.
+func (p *profile) countsRows() bool {
+	years := p.min >= 1700 && p.max <= 2200
+	return !p.notCounting && (p.numbers >= 10 && (p.min == 0 || p.min == 1) || p.numbers >= 30 && p.min > 0 && !years)
+}
+
+// inDateRange reports whether all numbers could be the years 2000 to 2036, in a spreadsheet's days or in Unix time.
+func (p *profile) inDateRange() bool {
+	within := func(first, last float64) bool { return p.numbers > 0 && p.min >= first && p.max <= last }
+	return within(36_526, 50_000) || within(946e6, 2.1e9) || within(946e9, 2.1e12)
 }
 
 // isSpoiltNumbers tells numbers with a few stray texts from a real mix, such as 1, 2, 3+ or ticket codes.
@@ -166,6 +176,8 @@ func (s *survey) roleNotes(columns []Column, keepCase bool) []string {
 				note += "; " + merger
 			}
 			notes = append(notes, note+".")
+		case column.Role == RoleNumber && p.inDateRange() && !p.fractional && p.unit == 0:
+			notes = append(notes, fmt.Sprintf("Used %s as numbers, though they could be dates in days or seconds (--ignore leaves it out).", p))
 		case p.texts.count > 0: // a label in words
 		case p.unit == '%':
 			percents = append(percents, name)

@@ -19,7 +19,7 @@ type Schema struct {
 	Classes  []string `json:"classes,omitempty"` // in score order
 	Label    string   `json:"label,omitempty"`   // the label column's name
 	Shape    []int    `json:"shape"`
-	Columns  []Column `json:"columns,omitempty"` // all of the file's, in its order; none for images
+	Columns  []Column `json:"columns,omitempty"` // all of the file's, in its order; none for image files and arrays of images
 	KeepCase bool     `json:"keep_case,omitempty"`
 
 	// A text file's separator. Another file with the same one is taken to have the same decimal marks.
@@ -87,7 +87,7 @@ func (s *Schema) Validate() error {
 	return nil
 }
 
-// FeatureNames names each feature, such as "age" or "city=Oslo". It is nil for images.
+// FeatureNames names each feature, such as "age" or "city=Oslo". It is nil when there are no Columns.
 func (s *Schema) FeatureNames() []string {
 	var names []string
 	for i, column := range s.Columns {

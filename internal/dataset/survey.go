@@ -32,14 +32,12 @@ func newSurvey(t *table.Table, decimal byte, prepare func(*profile), keep func(r
 	}
 	err := t.Scan(func(line int, cells [][]byte) error {
 		s.allRows++
-		if s.allRows > MaxRows || s.allRows > MaxValues/t.Width+1 {
-			return fmt.Errorf("%s: the table is past the limit of %d rows or %d cells", s.place(line), MaxRows, MaxValues)
+		if s.allRows > MaxValues/t.Width+1 {
+			return fmt.Errorf("%s: the table is past the limit of %d cells", s.place(line), MaxValues)
 		}
 		if keep == nil || keep(s.allRows-1, cells) {
 			s.rows++
-			for i, p := range s.profiles {
-				p.add(line, cells[i])
-			}
+			addRow(s.profiles, line, cells)
 		}
 		return nil
 	})

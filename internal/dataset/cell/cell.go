@@ -13,6 +13,7 @@ import (
 
 	"golang.org/x/text/cases"
 	"golang.org/x/text/unicode/norm"
+	"golang.org/x/text/width"
 )
 
 // Kind is the sort of thing that a cell holds.
@@ -94,8 +95,8 @@ func Tidy(text string) string {
 	return norm.NFC.String(strings.Join(strings.Fields(strings.ToValidUTF8(text, "\ufffd")), " "))
 }
 
-// Fold is Tidy without letter case. Names match when they fold to the same text.
-func Fold(text string) string { return cases.Fold().String(Tidy(text)) }
+// Fold is Tidy without letter case or width. Names match when they fold to the same text.
+func Fold(text string) string { return cases.Fold().String(width.Fold.String(Tidy(text))) }
 
 // Quote returns a user's text for a message: quoted, escaped and cut to a readable length.
 func Quote(text string) string {

@@ -41,6 +41,9 @@ func Parse(text []byte) Value {
 	}
 	decimals := i - start - whole - 1
 	if i < len(text) || mark != '.' && mark != ',' || decimals == 0 || whole+decimals > exactDigits {
+		if (mark == '.' || mark == ',') && decimals > 3 && (i == len(text) || text[i]|0x20 == 'e') {
+			return parseLong(text, start+whole)
+		}
 		return parseSpelled(text)
 	}
 	asDecimal, asThousands := sign*float64(mantissa)/powersOfTen[decimals], nan
@@ -51,6 +54,36 @@ func Parse(text []byte) Value {
 		return Value{Point: asDecimal, Comma: asThousands, Kind: Number}
 	}
 	return Value{Point: asThousands, Comma: asDecimal, Kind: Number}
+}
+
+// parseLong reads a long fraction with any exponent, which is how pandas and NumPy write every number.
+func parseLong(text []byte, markAt int) Value {
+	var buffer [32]byte
+	plain := append(buffer[:0], text...)
+	plain[markAt] = '.'
+	number, err := strconv.ParseFloat(string(plain), 64)
+	switch {
+	case err != nil || bytes.IndexByte(text, '_') >= 0: // strconv allows Go's 1_000
+		return parseSpelled(text)
+	case text[markAt] == ',':
+		return Value{Point: nan, Comma: number, Kind: Number}
+	}
+	return Value{Point: number, Comma: nan, Kind: Number}
+}
+
+// Small reads a cell of one to three digits. It is Parse for the commonest
+// cells of large tables, and short enough to be inlined.
+func Small(text []byte) (number int, ok bool) {
+	if uint(len(text)-1) > 2 {
+		return 0, false
+	}
+	for _, c := range text {
+		if c-'0' > 9 {
+			return 0, false
+		}
+		number = number*10 + int(c-'0')
+	}
+	return number, true
 }
 
 func isDigit(c byte) bool { return c-'0' <= 9 }
@@ -137,7 +170,7 @@ func parseUnder(body []byte, mark byte, unit rune) float64 {
 	}
 	var buffer [64]byte
 	plain, ok := appendUngrouped(buffer[:0], body[:end])
-	if !ok {
+	if !ok || len(plain) < end && bytes.ContainsAny(body[end:], "eE") { // 1.234e5 has no thousands mark
 		return nan
 	}
 	for i, c := range body[end:] {

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"regexp"
+	"strings"
 
 	"github.com/sedulity-chain/sedulity/internal/dataset/cell"
 )
@@ -23,10 +24,11 @@ type delimited struct {
 }
 
 var (
-	sepLine  = regexp.MustCompile(`^"?(?i:sep)=([\t -~])"?[,;\t]*[\r\n]`)
-	markup   = regexp.MustCompile(`(?i)^\s*<(!doctype|!--|\?xml|html|head|body|title|meta|script|div|table|center|h1|error)`)
-	jsonText = regexp.MustCompile(`^\s*(\{\s*["}]|\[\s*[\[{])`)
-	httpText = regexp.MustCompile(`(?i)^\s*(HTTP/\d|[45]\d\d:? +(not found|forbidden|unauthorized|bad |internal |service |too many)|(not found|access denied|forbidden)\s*$)`)
+	sepLine     = regexp.MustCompile(`^"?(?i:sep)=([\t -~])"?[,;\t]*[\r\n]`)
+	markup      = regexp.MustCompile(`(?i)^\s*<(!doctype|!--|\?xml|html|head|body|title|meta|script|div|table|center|h1|error)`)
+	decimalPair = regexp.MustCompile(`^-?\d+,\d+$`)
+	jsonText    = regexp.MustCompile(`^\s*(\{\s*["}]|\[\s*[\[{])`)
+	httpText    = regexp.MustCompile(`(?i)^\s*(HTTP/\d|[45]\d\d:? +(not found|forbidden|unauthorized|bad |internal |service |too many)|(not found|access denied|forbidden)\s*$)`)
 )
 
 // OpenText opens delimited text, finding its encoding, separator and header.
@@ -52,7 +54,9 @@ func OpenText(open Opener, opts Options) (*Table, error) {
 		}
 	}
 	if source.separator == 0 {
-		source.separator = source.detectSeparator()
+		if source.separator, err = source.detectSeparator(opts); err != nil {
+			return nil, err
+		}
 	}
 	t := &Table{Format: "CSV", Separator: source.separator, RowWord: "line", records: source.records}
 	t.sourceNotes = source.notes
@@ -133,13 +137,10 @@ func refuseOtherText(head []byte) error {
 
 // detectSeparator tries each common separator on the first records. The right one gives records
 // of one length, and leaves numbers whole, which tells "1,5;2,5" from "1,5,2,5".
-func (d *delimited) detectSeparator() byte {
+func (d *delimited) detectSeparator(opts Options) (byte, error) {
 	best, bestScore := byte(','), 0.0
 	for _, separator := range []byte("\t;|, ") {
-		trial := *d
-		trial.separator = separator
-		// A fault in the file only shortens the sample here; the real pass reports it.
-		sample, _ := readSample(trial.records, nil)
+		sample := d.trySeparator(separator, opts)
 		width := usualLength(sample)
 		regular, numbers := 0, 0
 		for _, r := range sample {
@@ -148,7 +149,7 @@ func (d *delimited) detectSeparator() byte {
 				numbers += r.count(cell.Number)
 			}
 		}
-		if width < 2 || 3*regular < len(sample) || separator == ' ' && numbers == 0 {
+		if width < 2 || 3*regular < len(sample) || separator == ' ' && (numbers == 0 || opts.OneColumn) {
 			continue
 		}
 		score := float64(regular)/float64(len(sample)) + float64(numbers)/float64(regular*width)/2
@@ -159,5 +160,42 @@ func (d *delimited) detectSeparator() byte {
 			best, bestScore = separator, score
 		}
 	}
-	return best
+	if best != ',' {
+		return best, nil
+	}
+	switch sample := d.trySeparator(',', opts); {
+	case !splitsDecimals(sample):
+	case opts.Decimal == ',':
+		return ';', nil
+	case len(sample[0].cells) == 1 && len(opts.Expected) == 1:
+		return ';', nil
+	case len(sample[0].cells) == 1:
+		return 0, fmt.Errorf("line %d has one cell, so the commas below it could be decimal marks or separators; give --decimal comma or --separator comma", sample[0].line)
+	}
+	return ',', nil
+}
+
+// trySeparator samples the file's start. A fault only shortens the sample; the real pass reports it.
+func (d *delimited) trySeparator(separator byte, opts Options) []record {
+	const trialBytes = 2 << 20
+	trial := *d
+	trial.separator = separator
+	trial.open = func() (io.Reader, error) {
+		content, err := d.open()
+		return io.LimitReader(content, trialBytes), err
+	}
+	sample, _ := readSample(trial.records, opts.SkipLines)
+	return sample
+}
+
+// splitsDecimals reports whether records split at commas could be one column of numbers such as 1,5.
+func splitsDecimals(sample []record) bool {
+	split := false
+	for _, r := range sample {
+		if len(r.cells) > 1 && !decimalPair.MatchString(strings.Join(r.cells, ",")) {
+			return false
+		}
+		split = split || len(r.cells) > 1
+	}
+	return split
 }

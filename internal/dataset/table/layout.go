@@ -19,7 +19,7 @@ func (t *Table) findLayout(opts Options) error {
 	if len(sample) == 0 {
 		return errors.New("the file is empty")
 	}
-	t.skipLines, t.usualLength = opts.SkipLines, usualLength(sample)
+	t.skipLines, t.keepBlanks, t.usualLength = opts.SkipLines, opts.KeepBlanks, usualLength(sample)
 	for _, r := range sample {
 		if len(r.cells) == t.usualLength {
 			t.Width = max(t.Width, extent(r.cells))
@@ -34,15 +34,21 @@ func (t *Table) findLayout(opts Options) error {
 		}
 	}
 	for _, title := range sample[:start] {
-		if !hasHeader && len(title.filled()) > 2 && !isComment(title.cells[0]) {
+		if !hasHeader && len(title.cells) < t.Width && (title.count(cell.Number) > 0 || len(title.cells) > 2) && !isComment(title.cells[0]) {
 			return fmt.Errorf("%s %d has %d cells where the table has %d; correct it, or leave it out with --skip-lines %d",
 				t.RowWord, title.line, len(title.cells), t.Width, title.line)
+		}
+		if !hasHeader && opts.KeepBlanks && len(title.cells) >= t.Width && !isComment(title.cells[0]) {
+			return fmt.Errorf("%s %d could be a title or a row with empty cells; add a header, or leave it out with --skip-lines %d", t.RowWord, title.line, title.line)
 		}
 		t.note("Skipped %s %d above the table: %s.", t.RowWord, title.line, cell.Quote(strings.Join(title.filled(), " ")))
 	}
 	if !hasHeader {
 		t.firstLine = sample[start].line
 		t.note("No header: columns are named by number (--header changes this).")
+		if t.usualLength > t.Width {
+			t.note("Ignored %s at the end of each row.", cell.Count(t.usualLength-t.Width, "empty column"))
+		}
 		return nil
 	}
 	return t.takeHeader(sample[start], sample[start+1:])
@@ -95,9 +101,7 @@ func expectedHeader(sample []record, expected []string) int {
 // findHeader returns the index of the table's first record, and whether that is a header.
 func (t *Table) findHeader(sample []record, opts Options) (start int, hasHeader bool, err error) {
 	numeric := numericColumns(sample, t.Width)
-	for start+1 < len(sample) && t.isTitle(sample[start], sample[start+1], numeric) {
-		start++
-	}
+	start = t.countTitles(sample, numeric)
 	if opts.Header != "" {
 		return start, opts.Header == "yes", nil
 	}
@@ -112,30 +116,48 @@ func (t *Table) findHeader(sample []record, opts Options) (start int, hasHeader 
 	return start, hasHeader, nil
 }
 
-// isTitle reports whether r stands above the table: a title, export details, or names of column groups.
-func (t *Table) isTitle(r, next record, numeric []bool) bool {
-	filled := r.filled()
+// countTitles returns how many records stand above the table: titles, export details, names of column groups.
+func (t *Table) countTitles(sample []record, numeric []bool) int {
+	const mostTitles = 50
+	allText := !slices.Contains(numeric, true)
+	titles, header := 0, -1
+	for i, r := range sample[:min(len(sample)-1, mostTitles)] {
+		words, numbers := r.against(numeric)
+		novel, recurring := compareText(r, sample[i+1:], numeric)
+		if t.isCaption(r, sample[i+1:], len(numbers)) {
+			if titles == i {
+				titles++
+			}
+			continue
+		}
+		if len(numbers) > 0 || words == 0 && recurring > 0 {
+			break
+		}
+		// Of several rows of words, the header has the most different ones, or stands apart from those above.
+		if (words > 0 || allText && novel > 0) && extent(r.cells) <= t.usualLength {
+			apart := i > 0 && r.line > sample[i-1].line+1
+			if header < 0 || r.distinct() > sample[header].distinct() || r.distinct() == sample[header].distinct() && apart {
+				header = i
+			}
+		}
+	}
+	return max(titles, header)
+}
+
+// isCaption reports whether r is too short or too bare to be the table's header or one of its rows.
+func (t *Table) isCaption(r record, below []record, numbers int) bool {
 	if isComment(r.cells[0]) && len(r.cells) != t.usualLength {
 		return true
 	}
-	if cell.Parse([]byte(filled[0])).Kind != cell.Text {
-		return false
-	}
-	words, numbers := r.against(numeric)
-	nextWords, nextNumbers := next.against(numeric)
-	nextIsNames := nextWords > 0 && len(nextNumbers) == 0
+	first := slices.IndexFunc(r.cells, func(text string) bool { return text != "" })
+	recurs := slices.ContainsFunc(below, func(row record) bool { return first < len(row.cells) && row.cells[first] == r.cells[first] })
 	switch {
-	case len(r.cells) < t.Width-1, len(r.cells) == 1 && t.Width == 2:
-		return true
-	case nextIsNames && next.distinct() > r.distinct():
-		return len(numbers) == 0 || len(filled) <= 2
-	case len(filled) > 2 || len(filled) >= t.Width:
-		return len(r.cells) > t.usualLength && nextIsNames
+	case r.values[first].Kind != cell.Text || recurs:
+		return false
+	case len(r.cells) == t.Width-1: // R's header has no cell for the row names
+		return t.Width == 2 || numbers > 0 && len(r.cells) == 2
 	}
-	// One or two cells in a wider table: a title, unless it is a sparse row or R's header.
-	return next.count(cell.Number) < len(next.filled())-1 && len(next.filled()) <= 2 ||
-		len(filled) == 1 && t.Width > 2 && (words > 0 || len(next.filled()) <= 2) ||
-		len(next.filled()) <= 2 && t.Width > 3 && extent(r.cells) <= 2 && extent(next.cells) <= 2
+	return len(r.cells) < t.Width || t.Width > 2 && (len(r.filled()) == 1 || extent(r.cells) == 2)
 }
 
 // looksLikeHeader judges a table's first record against the rows below it.
@@ -152,6 +174,11 @@ func looksLikeHeader(first record, rows []record, numeric []bool) (header, sure 
 		return false, recurring > novel
 	}
 	// Columns may be named by numbers: pandas' 0, 1, 2, or years, or wavelengths.
+	if first.count(cell.Number) == len(first.filled()) {
+		inNumeric := len(numbers)
+		_, numbers = first.against(slices.Repeat([]bool{true}, len(numeric)))
+		novel, recurring = len(numbers)-inNumeric, 0
+	}
 	counting, rising := len(numbers) >= 2, len(numbers) >= 4
 	for i := 1; i < len(numbers); i++ {
 		counting = counting && numbers[i] == numbers[i-1]+1
@@ -169,7 +196,7 @@ func looksLikeHeader(first record, rows []record, numeric []bool) (header, sure 
 		return false, true
 	case novel > 0 && len(numbers) >= 3:
 		return true, true
-	case numbers[0] != 0 || len(numbers) < 3:
+	case numbers[0] != 0 || len(numbers) < 3, rows[0].values[0].Point == float64(len(numbers)): // the next row counts on
 		return false, true
 	}
 	fractions := slices.ContainsFunc(rows[0].values, func(v cell.Value) bool { return v.Kind == cell.Number && v.Point != v.Comma })
@@ -179,13 +206,20 @@ func looksLikeHeader(first record, rows []record, numeric []bool) (header, sure 
 // compareText counts the text cells of first that recur in their column,
 // and those that are novel in a column whose other values repeat.
 func compareText(first record, rows []record, numeric []bool) (novel, recurring int) {
+	copies := 0
+	for _, r := range rows {
+		if slices.Equal(r.cells, first.cells) {
+			copies++
+		}
+	}
 	for i, text := range first.cells[:min(len(numeric), len(first.cells))] {
 		if numeric[i] || text == "" {
 			continue
 		}
 		seen := map[string]bool{}
 		for _, r := range rows {
-			if i < len(r.cells) && !slices.Equal(r.cells, first.cells) {
+			// A copy of the whole record may be a repeated header, unless such copies are common.
+			if i < len(r.cells) && (5*copies > len(rows) || !slices.Equal(r.cells, first.cells)) {
 				seen[r.cells[i]] = true
 			}
 		}

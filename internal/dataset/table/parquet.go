@@ -38,8 +38,10 @@ func OpenParquet(stored *io.SectionReader, opts Options, check SizeCheck) (t *Ta
 	if err != nil {
 		return nil, fmt.Errorf("the Parquet index at the file's end cannot be read, so it is cut short or damaged: %w", err)
 	}
+	var rows int64 // some writers leave the file's own count at 0
 	var unpacked uint64
 	for _, group := range file.Metadata().RowGroups {
+		rows += min(group.NumRows, 1<<40)
 		for _, chunk := range group.Columns {
 			unpacked += min(uint64(chunk.MetaData.TotalUncompressedSize), 1<<40)
 		}
@@ -48,14 +50,14 @@ func OpenParquet(stored *io.SectionReader, opts Options, check SizeCheck) (t *Ta
 	if len(columns) == 0 || len(columns) > MaxColumns {
 		return nil, fmt.Errorf("the file has %d plain columns, and needs from 1 to %d; expand lists into columns", len(columns), MaxColumns)
 	}
-	if err := check(file.NumRows(), len(columns), unpacked); err != nil {
+	if err := check(rows, len(columns), unpacked); err != nil {
 		return nil, err
 	}
 	names := make([]string, len(columns))
 	for i, column := range columns {
 		names[i] = column.name
 	}
-	t = Regular("Parquet", names, len(columns), func(visit Visitor) error { return scanParquet(file, columns, opts.SkipLines, visit) })
+	t = Regular("Parquet", names, len(columns), func(visit Visitor) error { return scanParquet(file, rows, columns, opts.SkipLines, visit) })
 	t.layoutNotes = notes
 	return t, nil
 }
@@ -87,13 +89,13 @@ func parquetColumns(file *parquet.File, decimal byte) (columns []parquetColumn, 
 	return append(index, columns...), slices.Compact(notes)
 }
 
-func scanParquet(file *parquet.File, columns []parquetColumn, skip []int, visit Visitor) error {
+func scanParquet(file *parquet.File, rows int64, columns []parquetColumn, skip []int, visit Visitor) error {
 	cells, byLeaf := make([][]byte, len(columns)), make([]parquet.Value, len(file.Schema().Columns()))
 	buffers := make([][]byte, len(columns))
 	number := 0
 	for _, group := range file.RowGroups() {
 		err := eachRow(group, number, func(row parquet.Row) error {
-			if number++; int64(number) > file.NumRows() {
+			if number++; int64(number) > rows {
 				return fmt.Errorf("row %d is past the rows that the file's index claims: it is damaged", number)
 			}
 			if slices.Contains(skip, number) {
@@ -115,8 +117,8 @@ func scanParquet(file *parquet.File, columns []parquetColumn, skip []int, visit 
 			return err
 		}
 	}
-	if int64(number) != file.NumRows() {
-		return fmt.Errorf("the file's index claims %d rows, but it holds %d: it is damaged", file.NumRows(), number)
+	if int64(number) != rows {
+		return fmt.Errorf("the file's index claims %d rows, but it holds %d: it is damaged", rows, number)
 	}
 	return nil
 }

@@ -92,8 +92,19 @@ func (s *scanner) scanBuffer(data []byte, atEnd bool, visit Visitor) (int, error
 // split puts the first record of data in s.cells, and returns its size in bytes and in lines.
 func (s *scanner) split(data []byte, atEnd bool) (size, lines int, err error) {
 	s.unescaped = s.unescaped[:0]
-	cells, i := s.cells[:0], 0
+	cells, i, separator := s.cells[:0], 0, s.separator
 	for lines = 1; ; i++ {
+		// Most cells are bare ASCII followed by the separator, and need none of the care below.
+		for i < len(data) && isBare(data[i]) && data[i] != separator && len(cells) < MaxColumns {
+			end := i + 1
+			for end < len(data) && !s.stops[data[end]] {
+				end++
+			}
+			if end == len(data) || data[end] != separator || !isBare(data[end-1]) {
+				break
+			}
+			cells, i = append(cells, data[i:end]), end+1
+		}
 		i = s.skipPadding(data, i)
 		start := i
 		if i < len(data) && data[i] == '"' {
@@ -128,6 +139,9 @@ func (s *scanner) split(data []byte, atEnd bool) (size, lines int, err error) {
 	}
 	return min(i+1, len(data)), lines, nil
 }
+
+// isBare reports whether c is printable ASCII that comes after the space and the quote.
+func isBare(c byte) bool { return c-'#' <= '~'-'#' }
 
 func (s *scanner) skipPadding(data []byte, i int) int {
 	for i < len(data) && (data[i] == ' ' || data[i] == '\t' && s.separator != '\t') {

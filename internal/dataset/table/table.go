@@ -26,6 +26,12 @@ type Options struct {
 	Sheet     string
 	SkipLines []int
 	Expected  []string // column names that mark a line as the header
+
+	// KeepBlanks makes a row of empty cells a row like any other, unless no data follows
+	// it. That is for callers whose rows must stay in step with the file's.
+	KeepBlanks bool
+	// OneColumn says that a single column is likely, so a space is not tried as the separator.
+	OneColumn bool
 }
 
 // Visitor receives a row and its 1-based place in the file. The cells are valid only during the call.
@@ -45,6 +51,7 @@ type Table struct {
 	usualLength int // of a record, with any empty cells at its end
 	claimedRows int // from a scikit-learn counts line, or 0
 	skipLines   []int
+	keepBlanks  bool
 
 	sourceNotes            func() []string
 	layoutNotes, scanNotes []string
@@ -87,6 +94,8 @@ type rowFilter struct {
 
 	rows, empty, comments, headers int
 
+	blanks, firstBlank int // rows of empty cells, held back until data follows
+
 	// A row that starts with "Total" is held back, and is data only if more rows follow.
 	total       [][]byte
 	totalLine   int
@@ -102,6 +111,11 @@ func (f *rowFilter) record(line int, cells [][]byte) error {
 	switch {
 	case first < 0:
 		f.empty++
+		if t.keepBlanks && len(cells) >= t.Width {
+			if f.blanks++; f.blanks == 1 {
+				f.firstBlank = line
+			}
+		}
 		return nil
 	case len(cells) < t.Width && isComment(string(cells[0])):
 		f.comments++
@@ -124,6 +138,12 @@ func (f *rowFilter) record(line int, cells [][]byte) error {
 		f.totalLine = line
 		return nil
 	}
+	for i := range f.blanks {
+		if err := f.row(f.firstBlank+i, make([][]byte, t.Width)); err != nil {
+			return err
+		}
+	}
+	f.empty, f.blanks = f.empty-f.blanks, 0
 	return f.row(line, cells)
 }
 
