@@ -199,7 +199,7 @@ func (c *Chain) Has(id protocol.Hash) bool {
 // Block gives a block that has been replayed.
 func (c *Chain) Block(id protocol.Hash) (block *protocol.Block, err error) {
 	err = c.Inspect(func(s *Snapshot) error {
-		block, _, err = s.block(id)
+		block, err = s.Block(id)
 		return err
 	})
 	return block, err

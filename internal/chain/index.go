@@ -1,6 +1,7 @@
 package chain
 
 import (
+	"cmp"
 	"encoding/binary"
 	"fmt"
 	"strconv"
@@ -91,10 +92,12 @@ func isEarning(event ledger.Event) bool {
 	return event.Kind == ledger.EventCredit
 }
 
+const defaultPageLimit = 100
+
 // Page asks for part of a list.
 type Page struct {
 	After       *Place // the last place of the previous page; nil for the first page
-	Limit       int
+	Limit       int    // 0 for defaultPageLimit
 	OldestFirst bool
 }
 
@@ -125,7 +128,7 @@ func (s *Snapshot) Events(topic Topic, page Page) (events []Logged, more bool, e
 		keys.upper = append(topic.prefix(), page.After.bytes()...)
 	}
 	err = s.scan(keys, func(key, value []byte) (bool, error) {
-		if more = len(events) >= page.Limit; more {
+		if more = len(events) >= cmp.Or(page.Limit, defaultPageLimit); more {
 			return false, nil
 		}
 		var logged loggedEvent

@@ -50,7 +50,7 @@ func TestIndexesFollowATasksLife(t *testing.T) {
 				t.Errorf("the tasks are %+v", tasks)
 			}
 		}
-		if last(allPages(s, AllGroups(), Page{Limit: 9})).Group != group || len(allPages(s, OfGroup(group), Page{Limit: 9})) < 7 {
+		if last(allPages(s, AllGroups(), Page{Limit: 9})).Group != group || len(allPages(s, OfGroup(group), Page{})) < 7 {
 			t.Error("the group's events are missing")
 		}
 		if place := must(s.Tx(second)); place != (Place{Height: s.Tip.Height}) {

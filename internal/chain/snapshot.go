@@ -51,6 +51,12 @@ func (s *Snapshot) Record(id protocol.Hash) (Record, error) {
 	return record, err
 }
 
+// Block gives a replayed block of any branch, without the cost of reading its effect.
+func (s *Snapshot) Block(id protocol.Hash) (*protocol.Block, error) {
+	block, _, err := s.block(id)
+	return block, err
+}
+
 // RecordAt gives the best chain's block at a height.
 func (s *Snapshot) RecordAt(height uint64) (Record, error) {
 	id, err := s.IDAt(height)

@@ -185,13 +185,15 @@ func (p *Pool) Pending() (txs []protocol.Tx) {
 	return txs
 }
 
-// Has reports whether a transaction is pending or held.
-func (p *Pool) Has(id protocol.Hash) (found bool) {
+// Get gives a transaction that is pending or held.
+func (p *Pool) Get(id protocol.Hash) (tx protocol.Tx, found bool) {
 	_ = p.atTip(func(*chain.Snapshot) error { // as in Pending
-		found = p.entries[id] != nil
+		if e := p.entries[id]; e != nil {
+			tx, found = e.tx, true
+		}
 		return nil
 	})
-	return found
+	return tx, found
 }
 
 // Len counts the pending and held transactions.

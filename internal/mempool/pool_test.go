@@ -164,7 +164,7 @@ func TestEarlyTransactionsAreHeldForAWhile(t *testing.T) {
 	for range holdBlocks {
 		r.mine(r.offered()...)
 	}
-	if r.Has(never.ID(r.rules.Chain)) || r.Len() != 0 {
+	if _, kept := r.Get(never.ID(r.rules.Chain)); kept || r.Len() != 0 {
 		t.Errorf("%d transactions outlive their wait", r.Len())
 	}
 }
