@@ -20,6 +20,8 @@ type verification struct {
 	task  heldTask
 	// missing takes the first part that cannot be had; a verifier has one vote.
 	missing chan ledger.Missing
+	// screened is what was found outside the sample. It is in no report, but can prove fraud.
+	screened *findings
 }
 
 // verify fetches a task's data while it is trained, and once it has a proof, replays
@@ -69,7 +71,29 @@ func (v *verification) examine(ctx context.Context, parts *errgroup.Group) error
 	}
 	reveal.Flags = found.flags
 	v.Log.Info("replayed a sample", "task", v.key.task.Short(), "stages", len(found.flags), "mismatch", found.mismatch != nil)
+	if found.mismatch == nil {
+		if v.screened, err = v.screen(ctx, audit); err != nil {
+			return err
+		}
+	}
 	return v.report(ctx, found, reveal)
+}
+
+// screen replays what a quick check of the whole result points to, for the kinds of
+// work that have one. It gives nil if there is nothing to replay.
+func (v *verification) screen(ctx context.Context, audit work.Audit) (*findings, error) {
+	var spans []protocol.Span
+	err := v.obtain(ctx, ledger.Missing{Part: protocol.PartResult}, func() (err error) {
+		spans, err = audit.Suspects(ctx, v.task.Layout(v.rules.Sampling))
+		return err
+	})
+	if err != nil || len(spans) == 0 {
+		return nil, err
+	}
+	if err := v.fetchSample(ctx, audit, spans); err != nil {
+		return nil, err
+	}
+	return v.replay(ctx, audit, spans, work.AnyFlag)
 }
 
 func (v *verification) fetchSample(ctx context.Context, audit work.Audit, spans []protocol.Span) error {
@@ -100,6 +124,9 @@ func (v *verification) report(ctx context.Context, found *findings, reveal proto
 			v.send(ctx, b, protocol.Action{RevealFlags: &reveal})
 		case task.Status == ledger.TaskChallenge:
 			fraud, err := v.accusation(ctx, found, reveal.Duty, *task.Attempt.Secret, v.rules.Sampling.FlagRate)
+			if fraud == nil && err == nil && v.screened != nil {
+				fraud, err = v.accusation(ctx, v.screened, reveal.Duty, *task.Attempt.Secret, v.rules.Sampling.FlagRate)
+			}
 			if fraud != nil {
 				v.send(ctx, b, protocol.Action{Fraud: fraud})
 			}

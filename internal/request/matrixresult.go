@@ -100,8 +100,8 @@ func unpackMatrices(r *Request, result []byte) ([]File, error) {
 	files := make([]File, len(matrices))
 	for i, product := range recipe.Products {
 		shape := spec.Products[i]
-		if err := mask.Check(shape, operands[i], matrices[i]); err != nil {
-			return nil, fmt.Errorf("the prover's %s is wrong: %w. Challenge the task while its challenge window is open, or submit it again", product.Out, err)
+		if row, wrong := operands[i].WrongRow(shape, matrices[i]); wrong {
+			return nil, fmt.Errorf("the prover's %s is wrong: row %d fails Freivalds' check. Submit the task again", product.Out, row+1)
 		}
 		product.Remove(shape, operands[i], matrices[i])
 		files[i].Name = product.Out

@@ -1,6 +1,6 @@
 // Package mask is the requester's arithmetic around one matrix product. Before,
-// it scales the matrices into range and adds low-rank masks. After, it checks the
-// miners' product and undoes both, in time proportional to the masks' rank.
+// it scales the matrices into range and adds low-rank masks. After, it undoes
+// both, in time proportional to the masks' rank.
 //
 // The masks are not secrecy: a singular value decomposition takes most of them off.
 package mask
@@ -34,14 +34,12 @@ type Secret struct {
 type masks struct{ u, v, p, q thin }
 
 func drawMasks(key protocol.Hash, s matmul.Shape) masks {
-	random, rank := nn.NewRand(key), rankOf(s)
+	random, rank := nn.NewRand(key), min(MaxRank, s.Rows, s.Terms, s.Columns)
 	return masks{
 		u: randomThin(random, s.Rows, rank), v: randomThin(random, s.Terms, rank),
 		p: randomThin(random, s.Terms, rank), q: randomThin(random, s.Columns, rank),
 	}
 }
-
-func rankOf(s matmul.Shape) int { return min(MaxRank, s.Rows, s.Terms, s.Columns) }
 
 // Apply gives what miners get for the product of x and y, which are finite and given
 // row by row. It takes over y's memory. The masks follow from the seed and the

@@ -24,34 +24,20 @@ func (t thin) rows() int { return len(t.values) / t.width }
 
 func (t thin) row(i int) []float64 { return t.values[i*t.width:][:t.width] }
 
-// times multiplies a matrix of t.rows() columns by t.
-func times(matrix []float64, t thin) thin {
-	columns := t.rows()
-	out := newThin(len(matrix)/columns, t.width)
-	for i := range out.rows() {
-		for j, x := range matrix[i*columns:][:columns] {
-			addMultiple(out.row(i), x, t.row(j))
-		}
-	}
-	return out
-}
-
 // transposedTimes multiplies the transpose of a matrix of t.rows() rows by t.
 func transposedTimes(matrix []float64, t thin) thin {
 	columns := len(matrix) / t.rows()
 	out := newThin(columns, t.width)
 	for i := range t.rows() {
+		factors := t.row(i)
 		for j, x := range matrix[i*columns:][:columns] {
-			addMultiple(out.row(j), x, t.row(i))
+			sums := out.row(j)
+			for r, factor := range factors {
+				sums[r] += float64(x * factor)
+			}
 		}
 	}
 	return out
-}
-
-func addMultiple(sums []float64, factor float64, values []float64) {
-	for i, x := range values {
-		sums[i] += float64(factor * x)
-	}
 }
 
 // addOuter adds sign times a b' to a matrix.

@@ -56,12 +56,18 @@ func (j *job) Final(result []byte) ([]byte, error) {
 	if !found || len(outputs) != valueBytes*j.outputs {
 		return nil, malformed("the result is not one of this task")
 	}
+	return j.states(outputs)[len(j.stages)-1], nil
+}
+
+// states gives the state that each stage ends in, if these are the task's outputs.
+func (j *job) states(outputs []byte) (states [][]byte) {
 	state := j.initial
 	for _, s := range j.stages {
 		first, end := j.outputsOf(s)
 		state = nextState(state, outputs[valueBytes*first:valueBytes*end], len(j.workers))
+		states = append(states, state)
 	}
-	return state, nil
+	return states
 }
 
 // Assemble gives each product's matrix, row by row, from a result.
