@@ -95,9 +95,11 @@ func (l *loan) Close() {
 	w := l.workshop
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	w.lent = slices.DeleteFunc(w.lent, func(other *loan) bool { return other == l })
-	w.idle = append(w.idle, l)
-	w.trim()
+	// Closing twice must not leave the job idle twice, for two borrowers to share.
+	if i := slices.Index(w.lent, l); i >= 0 {
+		w.lent, w.idle = slices.Delete(w.lent, i, i+1), append(w.idle, l)
+		w.trim()
+	}
 }
 
 func (w *Workshop) trim() {
