@@ -2,6 +2,7 @@ package request
 
 import (
 	"cmp"
+	"slices"
 
 	"github.com/sedulity-chain/sedulity/internal/nn"
 	"github.com/sedulity-chain/sedulity/internal/work/training"
@@ -46,11 +47,13 @@ func (p problem) layers() []nn.Layer {
 	for width > 8 && width*max(p.features(), p.outputs()) > mostLayerSize {
 		width /= 2
 	}
-	layers := []nn.Layer{{Type: "dense", Units: width}, {Type: "relu"}}
+	// Under small weights GELU is nearly linear, so weight decay pulls the model
+	// towards a linear one, which is what a small noisy table needs.
+	hidden := []nn.Layer{{Type: "dense", Units: width}, {Type: "gelu"}}
 	if p.rows < 20_000 && p.classes > 0 {
-		layers = append(layers, nn.Layer{Type: "dropout", Rate: 0.2})
+		hidden = append(hidden, nn.Layer{Type: "dropout", Rate: 0.2})
 	}
-	return append(layers, nn.Layer{Type: "dense", Units: width}, nn.Layer{Type: "relu"}, nn.Layer{Type: "dense", Units: p.outputs()})
+	return append(slices.Repeat(hidden, 2), nn.Layer{Type: "dense", Units: p.outputs()})
 }
 
 // imageLayers halves the image until it is at most 8 pixels a side: by strides
@@ -106,11 +109,8 @@ func (p problem) epochs(batchSize int) int {
 // weightDecay is stronger the fewer the rows, which keeps a long run on a small
 // table from learning it by heart.
 func (p problem) weightDecay() float64 {
-	strength := 100_000 // in thousandths, for one row
-	if p.classes == 0 {
-		strength = 1_000_000
-	}
-	return float64(min(max(strength/p.rows, 10), 5000)) / 1000
+	hundredths := min(max(55_000/p.rows, 1), 200)
+	return float64(hundredths) / 100
 }
 
 // fill chooses the settings that the task leaves open. A task that names its

@@ -27,6 +27,7 @@ func Digits(opts Options) (*Request, error) {
 	if err != nil {
 		return nil, err
 	}
+	// The reader's notes would be about a file that the user never saw.
 	rows.Notes = []string{"Data: 1,797 handwritten digits of 8 x 8 pixels, by E. Alpaydin and C. Kaynak (UCI, CC BY 4.0)."}
 	return task.build(rows)
 }

@@ -170,9 +170,9 @@ func copyContent(ctx context.Context, dir string, run Run, raw []byte) error {
 	if err := keep(run.Proof.Result, func() ([]byte, error) { return raw, nil }); err != nil {
 		return err
 	}
-	audit := work.Audit{Store: run.Store, Limits: run.Limits, Proof: run.Proof}
-	for _, span := range run.Sampling.Layout(run.Work.Stages, run.Proof.Stages()).All() {
-		if err := keep(run.Proof.Checkpoints[span.Index], func() ([]byte, error) { return audit.Checkpoint(ctx, span) }); err != nil {
+	for _, span := range run.Sampling.Layout(run.Work.Stages, run.Proof.Stages()).All()[1:] {
+		cid, hash := run.Proof.Checkpoints[span.Index], run.Proof.Records[span.First-1].End
+		if err := keep(cid, func() ([]byte, error) { return work.Fetch(ctx, run.Store, cid, hash, run.Work.StateBytes) }); err != nil {
 			return fmt.Errorf("the checkpoint at stage %d: %w", span.First, err)
 		}
 	}
