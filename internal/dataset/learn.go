@@ -52,6 +52,9 @@ func (r request) learnTable(t *table.Table, separate *labelList) (*Set, error) {
 	if err := s.countFeatures(schema); err != nil {
 		return nil, err
 	}
+	if first := onlyWordsFirst(schema.Columns); first >= 0 && r.Label == "" && label == t.Width-1 && s.profiles[label].texts.count == 0 {
+		choice.notes = append(choice.notes, fmt.Sprintf("Only %s holds words; if it is the label, give --label %d.", s.profiles[first], first+1))
+	}
 
 	e, err := newEncoder(s, schema, schema.Columns, sources, separate)
 	if err != nil {
@@ -65,6 +68,16 @@ func (r request) learnTable(t *table.Table, separate *labelList) (*Set, error) {
 	set.fill(schema.fills())
 	set.Notes = slices.Concat(t.Notes(), choice.notes, s.roleNotes(schema.Columns, r.KeepCase), e.notes())
 	return set, nil
+}
+
+// onlyWordsFirst returns the first column in use if it alone holds categories, as a label put first would, or -1.
+func onlyWordsFirst(columns []Column) int {
+	first := slices.IndexFunc(columns, func(c Column) bool { return c.Role != RoleIgnored })
+	isCategory := func(c Column) bool { return c.Role == RoleCategory }
+	if !isCategory(columns[first]) || slices.ContainsFunc(columns[first+1:], isCategory) {
+		return -1
+	}
+	return first
 }
 
 // surveyForTraining profiles the rows that have a label.

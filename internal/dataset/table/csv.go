@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"regexp"
+	"slices"
 	"strings"
 
 	"github.com/sedulity-chain/sedulity/internal/dataset/cell"
@@ -28,6 +29,8 @@ var (
 	markup      = regexp.MustCompile(`(?i)^\s*<(!doctype|!--|\?xml|html|head|body|title|meta|script|div|table|center|h1|error)`)
 	decimalPair = regexp.MustCompile(`^-?\d+,\d+$`)
 	jsonText    = regexp.MustCompile(`^\s*(\{\s*["}]|\[\s*[\[{])`)
+	arffText    = regexp.MustCompile(`(?im)^@(relation|attribute)\s`)
+	svmText     = regexp.MustCompile(`^[-+\d.]+( \d+:[-+\d.eE]+){2}\s`)
 	httpText    = regexp.MustCompile(`(?i)^\s*(HTTP/\d|[45]\d\d:? +(not found|forbidden|unauthorized|bad |internal |service |too many)|(not found|access denied|forbidden)\s*$)`)
 )
 
@@ -127,6 +130,8 @@ func refuseOtherText(head []byte) error {
 		return errors.New("line 1: this is JSON, which is not read (it may be a server's error message); save the data as CSV")
 	case httpText.Match(head):
 		return errors.New("line 1: this is a server's error message, not data; download the file again")
+	case arffText.Match(head), svmText.Match(head):
+		return errors.New("this is Weka's ARFF or LIBSVM's sparse format, which are not read; convert it to CSV")
 	case bytes.HasPrefix(head, []byte("version https://git-lfs")):
 		return errors.New("line 1: this is a Git LFS pointer, not the data; run git lfs pull")
 	case controls > 2+len(head)/100:
@@ -139,6 +144,7 @@ func refuseOtherText(head []byte) error {
 // of one length, and leaves numbers whole, which tells "1,5;2,5" from "1,5,2,5".
 func (d *delimited) detectSeparator(opts Options) (byte, error) {
 	best, bestScore := byte(','), 0.0
+	var bestSample []record
 	for _, separator := range []byte("\t;|, ") {
 		sample := d.trySeparator(separator, opts)
 		width := usualLength(sample)
@@ -156,8 +162,8 @@ func (d *delimited) detectSeparator(opts Options) (byte, error) {
 		if len(sample) == 1 { // the trial failed early, or there is only one line to judge by
 			score /= 2
 		}
-		if score > bestScore {
-			best, bestScore = separator, score
+		if score > bestScore && (len(bestSample) != 1 || !allHold(sample, best)) {
+			best, bestScore, bestSample = separator, score, sample
 		}
 	}
 	if best != ',' {
@@ -173,6 +179,14 @@ func (d *delimited) detectSeparator(opts Options) (byte, error) {
 		return 0, fmt.Errorf("line %d has one cell, so the commas below it could be decimal marks or separators; give --decimal comma or --separator comma", sample[0].line)
 	}
 	return ',', nil
+}
+
+// allHold reports whether every record has the separator left inside a cell. If so, that
+// separator's trial stopped at a fault, which must be reported and not read around.
+func allHold(sample []record, separator byte) bool {
+	return len(sample) > 1 && !slices.ContainsFunc(sample, func(r record) bool {
+		return strings.IndexByte(strings.Join(r.cells, ""), separator) < 0
+	})
 }
 
 // trySeparator samples the file's start. A fault only shortens the sample; the real pass reports it.

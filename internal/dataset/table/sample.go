@@ -28,7 +28,7 @@ func readSample(records func(Visitor) error, skipLines []int) ([]record, error) 
 	var sample []record
 	size := 0
 	err := records(func(line int, cells [][]byte) error {
-		if extent(cells) == 0 || slices.Contains(skipLines, line) {
+		if extent(cells) == 0 || isRule(cells) || slices.Contains(skipLines, line) {
 			return nil
 		}
 		r := record{line, make([]string, len(cells)), make([]cell.Value, len(cells))}
@@ -97,9 +97,28 @@ func numericColumns(sample []record, width int) []bool {
 	}
 	numeric := make([]bool, width)
 	for i := range numeric {
-		numeric[i] = lead[i] > 0
+		numeric[i] = lead[i] > 0 && !hasWordAsValue(sample, i)
 	}
 	return numeric
+}
+
+// hasWordAsValue reports whether a word recurs in a column, as "5more" does among
+// 2, 3 and 4, and not just in copies of one record, as a header's would.
+func hasWordAsValue(sample []record, column int) bool {
+	firstWith := map[string]record{}
+	for _, r := range sample {
+		if column >= len(r.cells) || r.values[column].Kind != cell.Text {
+			continue
+		}
+		// Neighbours do not count: two rows of names above a table may share a word.
+		earlier, seen := firstWith[r.cells[column]]
+		if !seen {
+			firstWith[r.cells[column]] = r
+		} else if !slices.Equal(earlier.cells, r.cells) && r.line > earlier.line+2 {
+			return true
+		}
+	}
+	return false
 }
 
 // against returns what a record holds in the numeric columns: how many words, and which numbers.

@@ -170,6 +170,12 @@ func (s *scanner) quoted(data []byte, open int, atEnd bool) (content []byte, end
 	if s.separator != ' ' {
 		end = s.skipPadding(data, end)
 	}
+	if end < len(data) && !s.stops[data[end]] && s.separator == '\t' { // TSV often has no quoting, so the quote is text
+		for end = open; end < len(data) && !s.stops[data[end]]; {
+			end++
+		}
+		return data[open:end], end, nil
+	}
 	if end < len(data) && !s.stops[data[end]] {
 		return nil, 0, fmt.Errorf(`line %d: text follows a closing quote; write a quote inside a cell as "", or give the right --separator`, s.line+lineBreaks(data[:open]))
 	}

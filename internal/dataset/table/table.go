@@ -117,7 +117,7 @@ func (f *rowFilter) record(line int, cells [][]byte) error {
 			}
 		}
 		return nil
-	case len(cells) < t.Width && isComment(string(cells[0])):
+	case len(cells) < t.Width && isComment(string(cells[0])), len(cells[first]) >= 3 && isRule(cells[first:]):
 		f.comments++
 		return nil
 	case t.repeatsHeader(cells):
@@ -195,6 +195,16 @@ func (t *Table) repeatsHeader(cells [][]byte) bool {
 
 func isComment(first string) bool {
 	return strings.HasPrefix(first, "#") || strings.HasPrefix(first, "```")
+}
+
+// isRule recognises the line of dashes that Markdown and SQL clients put under a header.
+func isRule(cells [][]byte) bool {
+	for _, text := range cells {
+		if len(text) > 0 && (len(text) < 3 || len(bytes.Trim(text, "-=:+")) > 0) {
+			return false
+		}
+	}
+	return true
 }
 
 func isTotalWord(text []byte) bool {
