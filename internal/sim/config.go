@@ -1,0 +1,205 @@
+// Package sim simulates a network of miners with synthetic work. Appointment,
+// assignment, sampling, flags, payouts and retargeting are the ledger's own
+// functions; the simulator adds only time, bandwidth and chance.
+package sim
+
+import (
+	"fmt"
+
+	"github.com/sedulity-chain/sedulity/internal/incentive"
+	"github.com/sedulity-chain/sedulity/internal/protocol"
+)
+
+// Rules says whose protocol the miners follow.
+type Rules string
+
+const (
+	// PaperRules run in lockstep. Everyone pauses for each block, a prover queues
+	// again as soon as it has trained, and only waiting provers do redundant work.
+	PaperRules Rules = "paper"
+	// ChainRules are this project's. Miners train on while a block downloads, a task
+	// passes through commit, reveal and challenge, and any miner may do redundant work.
+	ChainRules Rules = "chain"
+)
+
+// paperTau is the length in epochs of the paper's stage, the unit of reported times.
+const paperTau = 4
+
+// Config is a network to simulate. Times are in seconds on a miner of mean speed.
+type Config struct {
+	Rules  Rules           `json:"rules"`
+	Params protocol.Params `json:"-"`
+	// P is the chance that a stage wins a block. If it is 0, the target follows
+	// Params.Lottery.BlockInterval.
+	P float64 `json:"p"`
+
+	Miners     int     `json:"miners"`      // n
+	Seats      int     `json:"seats"`       // for each miner
+	SpeedRatio float64 `json:"speed_ratio"` // of the fastest miner to the slowest
+	Cores      float64 `json:"cores"`       // that all miners share; 0 gives each its own
+	IdleShare  float64 `json:"idle_share"`  // of its spare time that a miner spends on redundant work
+
+	EpochTime float64 `json:"epoch_time"`
+	Tau       float64 `json:"tau"`        // epochs in a stage
+	Epochs    float64 `json:"epochs"`     // in a task, on average
+	Spread    float64 `json:"spread"`     // tasks are up to this share longer or shorter
+	LiveShare float64 `json:"live_share"` // of tickets under the target, those that pass the probe
+
+	DataMB    float64 `json:"data_mb"`
+	ModelMB   float64 `json:"model_mb"`
+	Bandwidth float64 `json:"bandwidth"` // MB/s, for each miner
+	// NewData is the share of tasks whose data set the miners do not hold yet. Under
+	// ChainRules they fetch it ahead, as far as their bandwidth goes.
+	NewData float64 `json:"new_data"`
+
+	Dishonest float64 `json:"dishonest"` // share of the miners
+	Rho       float64 `json:"rho"`       // share of its stages that a dishonest prover trains
+	Kappa     float64 `json:"kappa"`     // chance that replaying a forged stage exposes it
+
+	Stages int    `json:"stages"` // length of the measurement, in the paper's stages
+	Seed   uint64 `json:"seed"`
+}
+
+// Paper is the setting of the paper's "Simulations" section.
+func Paper() Config {
+	return Config{
+		Rules: PaperRules, P: 1e-4,
+		Params: protocol.Params{
+			Lottery:  protocol.StandardParams().Lottery,
+			Work:     protocol.WorkLimits{StageCost: 1e9},
+			Groups:   protocol.Groups{Size: 25, Verifiers: 5, MinSize: 25, MinVerifiers: 5},
+			Sampling: protocol.Sampling{Spans: 10, SpanStages: 1, MaxSpans: protocol.MaxStages},
+			// The price is high so that the ledger's least penalty, one credit, is as good as none.
+			Money: protocol.Money{PricePerGiga: 1e6, FraudPenalty: 500},
+		},
+		Miners: 1000, Seats: 1, SpeedRatio: 1, IdleShare: 1,
+		EpochTime: 0.5, Tau: paperTau, Epochs: 4000, Spread: 0.1, LiveShare: 1,
+		DataMB: 20, ModelMB: 10, Bandwidth: 5, NewData: 1,
+		Rho: 0.5, Kappa: 0.5, Stages: 200_000, Seed: 1,
+	}
+}
+
+// standardCostPerSecond is the speed at which the standard profile's stage takes
+// a quarter of a second.
+const standardCostPerSecond = 64e9
+
+// Tuned is the standard profile on the paper's network, at the paper's pace of
+// blocks. As in the paper's example, all tasks train on one data set.
+func Tuned() Config {
+	params := protocol.StandardParams()
+	params.Lottery.BlockInterval = 34_000
+	config := chain(params)
+	config.Seats = 6
+	return config
+}
+
+func chain(params protocol.Params) Config {
+	config := Paper()
+	config.Rules, config.Params, config.P, config.Kappa = ChainRules, params, 0, 1
+	config.Tau = float64(params.Work.StageCost) / standardCostPerSecond / config.EpochTime
+	config.LiveShare, config.NewData = 0.6, 0
+	return config
+}
+
+// Preset gives the setting with this name.
+func Preset(name string) (Config, error) {
+	switch name {
+	case "paper":
+		return Paper(), nil
+	case "tuned":
+		return Tuned(), nil
+	}
+	return Config{}, fmt.Errorf("there is no preset %.40q: choose paper or tuned", name)
+}
+
+// OfGenesis gives a chain's own rules, with the miners and seats that it starts
+// with. What a genesis file cannot know is as in Tuned.
+func OfGenesis(genesis *protocol.Genesis) Config {
+	config, tuned := chain(genesis.Params), Tuned()
+	config.Epochs = tuned.taskStages() * config.Tau
+	miners, seats := 0, 0
+	for _, account := range genesis.Accounts {
+		if account.Seats > 0 {
+			miners, seats = miners+1, seats+int(account.Seats)
+		}
+	}
+	config.Seats = tuned.Seats
+	if miners > 0 {
+		config.Miners, config.Seats = miners, (seats+miners/2)/miners
+	}
+	return config
+}
+
+// FitLeastSizes makes the least sizes of groups and committees agree with changed
+// full sizes. The paper forms only full groups.
+func (c *Config) FitLeastSizes() {
+	groups := &c.Params.Groups
+	if c.Rules == PaperRules {
+		groups.MinSize, groups.MinVerifiers = groups.Size, groups.Verifiers
+	}
+	groups.MinSize, groups.MinVerifiers = min(groups.MinSize, groups.Size), min(groups.MinVerifiers, groups.Verifiers)
+}
+
+// Game gives the choice that this network's provers face.
+func (c Config) Game() incentive.Game {
+	game := incentive.GameOf(c.Params)
+	game.Kappa = c.Kappa
+	return game
+}
+
+// PaperStage is the length in seconds of the unit of Stages and of reported times.
+func (c Config) PaperStage() float64 { return paperTau * c.EpochTime }
+
+func (c Config) stageTime() float64  { return c.Tau * c.EpochTime }
+func (c Config) taskStages() float64 { return c.Epochs / c.Tau }
+func (c Config) taskTime() float64   { return c.Epochs * c.EpochTime }
+
+// power is the number of mean miners that can work at once.
+func (c Config) power() float64 {
+	if c.Cores > 0 {
+		return min(c.Cores, float64(c.Miners))
+	}
+	return float64(c.Miners)
+}
+
+// nominalInterval is the time between blocks if every miner always draws tickets.
+func (c Config) nominalInterval() float64 {
+	if c.P == 0 {
+		return c.Params.Lottery.BlockInterval.Duration().Seconds()
+	}
+	return c.stageTime()/(c.P*c.LiveShare*c.power()) + c.stageTime() + c.ModelMB/c.Bandwidth
+}
+
+// AheadBandwidth is what a miner needs, in MB/s, to fetch every block's start
+// state and every new data set.
+func (c Config) AheadBandwidth() float64 { return c.stateTraffic() + c.dataTraffic() }
+
+func (c Config) stateTraffic() float64 { return c.ModelMB / c.nominalInterval() }
+func (c Config) dataTraffic() float64  { return c.NewData * c.DataMB * c.power() / c.taskTime() }
+
+// blockDownload is the mean time to fetch what a block's replay needs.
+func (c Config) blockDownload() float64 {
+	missing := c.NewData
+	if c.Rules == ChainRules && c.dataTraffic() > 0 {
+		spare := max(c.Bandwidth-c.stateTraffic(), 0)
+		missing *= max(1-spare/c.dataTraffic(), 0)
+	}
+	return (c.ModelMB + missing*c.DataMB) / c.Bandwidth
+}
+
+// tick is the longest time over which the miners' speeds count as constant.
+func (c Config) tick() float64 {
+	if c.Rules == PaperRules {
+		return c.stageTime()
+	}
+	return c.nominalInterval() / 8
+}
+
+// warmUp is the time before the measurement: enough for every seat to turn over
+// several times, and for the target to settle.
+func (c Config) warmUp() float64 {
+	turn := c.taskTime() * float64(c.Seats) * float64(c.Miners) / c.power()
+	return 5*turn + 4*float64(c.Params.Lottery.RetargetBlocks)*min(c.nominalInterval(), c.duration()/minBlocks)
+}
+
+func (c Config) duration() float64 { return float64(c.Stages) * c.PaperStage() }
