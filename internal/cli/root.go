@@ -21,7 +21,7 @@ const (
 
 func commands() []*cobra.Command {
 	return []*cobra.Command{
-		// One line for each command.
+		newDemoCommand(),
 		newTrainCommand(),
 		newVerifyCommand(),
 		newPredictCommand(),
@@ -29,6 +29,8 @@ func commands() []*cobra.Command {
 		newBenchCommand(),
 		newTaskCommand(),
 		newDataCommand(),
+		newSimCommand(),
+		newAnalyzeCommand(),
 	}
 }
 

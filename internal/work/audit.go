@@ -47,7 +47,9 @@ func (a Audit) Checkpoint(ctx context.Context, span protocol.Span) ([]byte, erro
 	if span.First == 0 {
 		return a.Job.Initial(), nil
 	}
-	return Fetch(ctx, a.Store, a.Proof.Checkpoints[span.Index], a.Proof.Records[span.First-1].End, a.Limits.MaxStateBytes)
+	// The same limit as in Judge: a verifier must never accept a state on which no
+	// other node would hear its fraud proof.
+	return Fetch(ctx, a.Store, a.Proof.Checkpoints[span.Index], a.Proof.Records[span.First-1].End, uint64(len(a.Job.Initial())))
 }
 
 // Result gets the result and checks that it is the one that the last stage ends in.

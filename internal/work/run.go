@@ -2,6 +2,7 @@ package work
 
 import (
 	"context"
+	"math"
 	"slices"
 
 	"github.com/sedulity-chain/sedulity/internal/protocol"
@@ -126,13 +127,19 @@ func (r *Run) Advance(ctx context.Context, phi protocol.Hash) (Stage, error) {
 		return Stage{}, err
 	}
 	r.progress.Records = append(r.progress.Records, done.Record)
-	r.progress.Losses = append(r.progress.Losses, float32(min(done.Loss, maxShownLoss)))
+	r.progress.Losses = append(r.progress.Losses, done.shownLoss())
 	r.state, r.spare, r.stateHash, r.outputs = outcome.End, r.state, end, outputs
 	return done, nil
 }
 
-// maxShownLoss keeps a loss finite as a float32.
-const maxShownLoss = 1e30
+// shownLoss is finite, as a proof's encoding demands.
+func (s Stage) shownLoss() float32 {
+	const most = 1e30
+	if math.Abs(s.Loss) < most {
+		return float32(s.Loss)
+	}
+	return most
+}
 
 func (r *Run) checkpoint(ctx context.Context, state, outputs []byte) error {
 	checkpoint, err := r.store.Put(ctx, state)

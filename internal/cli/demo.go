@@ -1,0 +1,115 @@
+package cli
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"log/slog"
+	"os"
+	"path/filepath"
+
+	"github.com/spf13/cobra"
+
+	"github.com/sedulity-chain/sedulity/internal/demo"
+	"github.com/sedulity-chain/sedulity/internal/miner"
+	"github.com/sedulity-chain/sedulity/internal/request"
+	"github.com/sedulity-chain/sedulity/internal/result"
+)
+
+func newDemoCommand() *cobra.Command {
+	var task request.Options
+	var opts demo.Options
+	var verbose bool
+	cmd := &cobra.Command{
+		Use:   "demo [TASK]",
+		Short: "Watch a local network train a model while it mines",
+		Long: "Starts five full nodes on loopback, has them do a task, saves the verified result and stops.\n" +
+			"TASK is a task file, or a data file for which a model and settings are chosen. The default is\n" +
+			"the UCI handwritten digits (E. Alpaydin and C. Kaynak).",
+		Example: "  sedulity demo\n  sedulity demo examples/parcels.csv --out parcels",
+		Args:    cobra.MaximumNArgs(1),
+		RunE: func(cmd *cobra.Command, args []string) (err error) {
+			if err := checkMachine(opts.Machine); err != nil {
+				return err
+			}
+			if opts.Out == "" {
+				opts.Out = unusedPath("demo-result", opts.Force)
+			}
+			if err := result.CheckPath(opts.Out, opts.Force); err != nil {
+				return err
+			}
+			if opts.Request, err = loadRequest(cmd, append(args, "")[0], task); err != nil {
+				return err
+			}
+			if verbose {
+				opts.Log = slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), &slog.HandlerOptions{Level: slog.LevelDebug}))
+			}
+			audience := demoAudience{newProgress(cmd)}
+			opts.Audience = audience
+			outcome, err := demo.Run(cmd.Context(), opts)
+			audience.clear()
+			if err != nil {
+				return err
+			}
+			return printResult(cmd, outcome, func(w io.Writer) { writeDemoOutcome(w, outcome) })
+		},
+	}
+	cmd.Flags().StringVar(&opts.Out, "out", "", "the `folder` to write the result to (default: demo-result, numbered if that exists)")
+	cmd.Flags().BoolVar(&opts.Force, "force", false, "replace an earlier result in that folder")
+	cmd.Flags().BoolVar(&verbose, "verbose", false, "also show the nodes' logs")
+	addMachineFlags(cmd, &opts.Machine)
+	addTaskFlags(cmd, &task)
+	return cmd
+}
+
+// unusedPath numbers name, so that a second run needs no flag and loses nothing.
+func unusedPath(name string, replace bool) string {
+	path := name
+	for n := 2; !replace; n++ {
+		if _, err := os.Lstat(path); err != nil {
+			break
+		}
+		path = fmt.Sprintf("%s-%d", name, n)
+	}
+	return path
+}
+
+type demoAudience struct{ *progress }
+
+func (a demoAudience) Say(line string) {
+	a.clear()
+	notef(a.cmd, "%s", line)
+}
+
+func (a demoAudience) Progress(run miner.RunStatus) {
+	if run.Stage < run.Stages {
+		text := fmt.Sprintf("stage %d of %d", run.Stage, run.Stages)
+		if run.Loss != 0 {
+			text += fmt.Sprintf(", loss %.4g", run.Loss)
+		}
+		if !isTerminal(a.cmd.ErrOrStderr()) {
+			text = fmt.Sprintf("%8s%s", "", text)
+		}
+		a.show(int(run.Stage), int(run.Stages), text)
+	}
+}
+
+func writeDemoOutcome(w io.Writer, outcome demo.Outcome) {
+	fmt.Fprintf(w, "\nThe result is %s after %.1f s", outcome.Status, outcome.Seconds)
+	if score := outcome.Score(); score != "" {
+		fmt.Fprintf(w, ", with %s", score)
+	}
+	fmt.Fprintf(w, ".\nIts stages mined %d of the chain's %d blocks.\n\n", outcome.TaskBlocks, outcome.Height)
+	fmt.Fprintf(w, "result  %s\n", outcome.Result)
+	if model := filepath.Join(outcome.Result, "model.safetensors"); fileExists(model) {
+		fmt.Fprintf(w, "model   %s\n", model)
+	}
+	fmt.Fprintf(w, "report  %s\n", filepath.Join(outcome.Result, result.ReportFile))
+	fmt.Fprintf(w, "replay  sedulity verify --all %s\n", outcome.Result)
+}
+
+func fileExists(path string) bool {
+	_, err := os.Stat(path)
+	return !errors.Is(err, fs.ErrNotExist)
+}

@@ -1,0 +1,81 @@
+package node
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/sedulity-chain/sedulity/internal/chain"
+	"github.com/sedulity-chain/sedulity/internal/ledger"
+	"github.com/sedulity-chain/sedulity/internal/miner"
+	"github.com/sedulity-chain/sedulity/internal/protocol"
+	"github.com/sedulity-chain/sedulity/internal/request"
+	"github.com/sedulity-chain/sedulity/internal/result"
+	"github.com/sedulity-chain/sedulity/internal/work"
+)
+
+// Collect fetches the proof of a task that has passed, and gives what result.Write
+// needs to fetch the rest.
+func (n *Node) Collect(ctx context.Context, id protocol.Hash, asked *request.Request) (result.Run, error) {
+	params := n.genesis.Params
+	run := result.Run{Request: asked, Limits: params.Work, Sampling: params.Sampling, Store: n.store, Machine: n.config.Machine()}
+	var task *ledger.Task
+	var mined []protocol.Header
+	err := n.chain.Inspect(func(s *chain.Snapshot) (err error) {
+		if task, err = s.Task(id); err != nil {
+			return err
+		}
+		if task.Status != ledger.TaskVerified && task.Status != ledger.TaskDiverged {
+			return fmt.Errorf("task %s is %s, so it has no result", id.Short(), task.Status)
+		}
+		if run.Work, err = s.Work(id); err != nil {
+			return err
+		}
+		mined, err = headersOf(s, id)
+		return err
+	})
+	if err != nil {
+		return run, err
+	}
+	audit, err := miner.OpenAudit(ctx, n.store, n.chain.Rules(), task, nil)
+	if err != nil {
+		return run, err
+	}
+	attempt := task.Attempt
+	run.Proof, run.Secret, run.Identity = audit.Proof, *attempt.Secret, work.Identity{Task: id, Seat: attempt.Prover.Seat}
+	run.Network = &result.Network{Chain: n.chain.Rules().Chain, Task: id, Prover: attempt.Prover.Owner}
+	for _, report := range attempt.Committee {
+		if _, disputed := ledger.FirstDispute(&report, run.Secret, params.Sampling.FlagRate); report.Revealed() && !disputed {
+			run.Network.Verifiers = append(run.Network.Verifiers, report.Verifier.Owner)
+		}
+	}
+	for _, header := range mined {
+		// Blocks from retraining, or from an attempt that failed, are not part of this result.
+		if header.Stage < run.Proof.Stages() && run.Proof.Records[header.Stage].Digest == header.Digest() {
+			run.Network.Blocks = append(run.Network.Blocks, header.ID())
+		}
+	}
+	return run, nil
+}
+
+// headersOf gives the blocks that were mined on a task.
+func headersOf(s *chain.Snapshot, task protocol.Hash) (headers []protocol.Header, err error) {
+	page := chain.Page{OldestFirst: true}
+	for more := true; more; {
+		var events []chain.Logged
+		if events, more, err = s.Events(chain.OfTask(task), page); err != nil {
+			return nil, err
+		}
+		for _, event := range events {
+			page.After = &event.Place
+			if event.Kind != ledger.EventWithheld {
+				continue
+			}
+			record, err := s.Record(event.Block)
+			if err != nil {
+				return nil, err
+			}
+			headers = append(headers, record.Block.Header)
+		}
+	}
+	return headers, nil
+}
