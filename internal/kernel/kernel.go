@@ -38,9 +38,10 @@ func Names() []string {
 // Core runs one kernel for one goroutine. It gathers the transcript of its
 // products and the largest magnitude that its passes have watched.
 type Core struct {
-	set  instructionSet
-	tile frame.Tile
-	pass frame.Pass
+	set      instructionSet
+	tile     frame.Tile
+	pass     frame.Pass
+	expected expected
 }
 
 // NewCore returns a Core for the named kernel, or for the fastest if name is empty.

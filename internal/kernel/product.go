@@ -34,7 +34,7 @@ var noBias [frame.TileRows]float32
 
 // Multiply computes p. Each sum enters the transcript before anything is added to it.
 func (c *Core) Multiply(p *Product) {
-	p.checkBounds()
+	terms := p.checkBounds()
 	if c.set.tiles == nil {
 		c.multiplyPortable(p)
 		return
@@ -62,13 +62,15 @@ func (c *Core) Multiply(p *Product) {
 		}
 		for column := 0; column < p.Width; column += widest {
 			t.Right, t.Out = &p.Right[column], &p.Out[row*p.Width+column]
+			t.Ahead, t.AheadStep = c.expected.take(terms, t.Right)
 			c.set.tiles[min(widest, p.Width-column)/Lanes-1](t)
 		}
 	}
 }
 
 // checkBounds panics where plain Go would, since the assembly checks nothing.
-func (p *Product) checkBounds() {
+// It returns the number of terms in each sum.
+func (p *Product) checkBounds() (terms int) {
 	if p.Rows < 1 || p.Width < Lanes || p.Width > MaxWidth || p.Width%Lanes != 0 || p.LeftRow|p.LeftTerm < 0 {
 		panic("kernel: malformed product")
 	}
@@ -78,11 +80,13 @@ func (p *Product) checkBounds() {
 		}
 		_ = p.Left[s.Left+(p.Rows-1)*p.LeftRow+(s.Terms-1)*p.LeftTerm]
 		_ = p.Right[s.Right+s.Terms*p.Width-1]
+		terms += s.Terms
 	}
 	_ = p.Out[p.Rows*p.Width-1]
 	if p.Bias != nil {
 		_ = p.Bias[p.Rows-1]
 	}
+	return terms
 }
 
 func (c *Core) multiplyPortable(p *Product) {

@@ -8,10 +8,10 @@ import (
 	"testing"
 )
 
-// TestOtherBuilds runs the tests of kernel and nn, with their recorded digests,
+// TestInteropOtherBuilds runs the tests of kernel and nn, with their recorded digests,
 // on builds whose compiler fuses products with sums. It needs an amd64 machine
 // with qemu-user-static.
-func TestOtherBuilds(t *testing.T) {
+func TestInteropOtherBuilds(t *testing.T) {
 	for _, build := range []struct{ setting, runner string }{
 		{"GOAMD64=v3", "env"},
 		{"GOARCH=arm64", "qemu-aarch64-static"},

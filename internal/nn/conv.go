@@ -24,6 +24,10 @@ type conv struct {
 	thin   bool
 	margin int
 
+	// A pool that follows is run pixel by pixel, so that the largest batches
+	// of most networks never leave the cache. It may be nil.
+	pool *maxPool
+
 	input     []float32 // dithered, with its margins
 	dithered  []float32 // the weights
 	byChannel []float32 // the same as plain rows: [output channel][channelStride]
@@ -31,6 +35,7 @@ type conv struct {
 
 	keys         keys
 	x, y, dy, dx []float32
+	gradient     []float32 // dithered dy, stored only for the input's gradient
 }
 
 func newConv(b *builder, s *site) (layer, error) {
@@ -69,6 +74,15 @@ func newConv(b *builder, s *site) (layer, error) {
 	return c, nil
 }
 
+// fuse takes over a pool that directly follows, if its windows tile the image.
+func (c *conv) fuse(p *maxPool) bool {
+	if c.pool != nil || p.down.stride != p.down.size {
+		return false
+	}
+	c.pool = p
+	return true
+}
+
 func (c *conv) channelStride() int { return padded(c.weights.rows) | kernel.Lanes }
 
 // inputs is the layout of c.input.
@@ -89,12 +103,17 @@ func (c *conv) forward(x []float32) []float32 {
 	c.keys, c.x, c.y = c.engine.keys(c.id), x, c.spare(x)
 	eachBlock(c.team, c.weights, passRows, c, (*conv).ditherWeights)
 	eachBlock(c.team, c.batch(c.in.features()), c.in.width*c.in.channels, c, (*conv).ditherInputRow)
-	eachBlock(c.team, c.batch(c.out.features()), c.out.width*c.out.channels, c, (*conv).forwardRow)
+	if c.pool == nil {
+		eachBlock(c.team, c.batch(c.out.features()), c.outputAt(1, 0), c, (*conv).forwardRow)
+	} else {
+		c.pool.y = c.y
+		eachBlock(c.team, c.batch(c.out.features()), c.outputAt(c.pool.down.size, 0), c, (*conv).forwardPooledRow)
+	}
 	return c.y
 }
 
 func (c *conv) ditherWeights(w *worker, b block) {
-	w.ditherBlock(b.of(c.dithered), c.state[c.weightAt:], b, c.keys.weight)
+	w.ditherBlock(b.of(c.dithered), b.of(c.state[c.weightAt:]), b, c.keys.weight)
 	stride := c.channelStride()
 	w.Transpose(b.rows, b.live, kernel.Strided(c.byChannel[b.panel*panelWidth*stride+b.first:], stride), b.view(c.dithered))
 }
@@ -103,23 +122,55 @@ func (c *conv) ditherInputRow(w *worker, b block) {
 	margin := c.margin * c.in.channels * b.width
 	row := c.inputs().panel(b.panel).of(c.input)[c.inputAt(b.first/b.rows, -c.margin)*b.width:]
 	clear(row[:margin])
-	w.ditherBlock(row[margin:], c.x, b, c.keys.input)
+	w.ditherBlock(row[margin:], b.of(c.x), b, c.keys.input)
 	clear(row[margin+b.size():][:margin])
 }
 
 func (c *conv) forwardRow(w *worker, b block) {
-	y, input := b.first/b.rows, c.inputs().panel(b.panel).of(c.input)
-	top, bottom := c.down.taps(y)
 	for x := range c.out.width {
-		left, right := c.across.taps(x)
-		for tap := top; tap < bottom; tap++ {
-			w.segment(c.tapAt(tap, left), c.inputAt(c.down.input(y, tap), c.across.input(x, left))*b.width, (right-left)*c.in.channels)
-		}
-		w.multiply(kernel.Product{
-			Rows: c.out.channels, Width: b.width, Left: c.byChannel, LeftRow: c.channelStride(), LeftTerm: 1,
-			Right: input, Out: b.of(c.y)[x*c.out.channels*b.width:], Bias: c.state[c.biasAt:],
-		})
+		c.forwardPixel(w, b.of(c.y)[x*c.out.channels*b.width:], b.panel, b.first/b.rows, x)
 	}
+}
+
+// forwardPooledRow makes a row of the pool's output. Pixels that no window holds
+// are computed too, since they enter the transcript.
+func (c *conv) forwardPooledRow(w *worker, b block) {
+	p, size := c.pool, c.pool.down.size
+	top, height := b.first/c.outputAt(1, 0), b.rows/c.outputAt(1, 0)
+	for left := 0; left < c.out.width; left += size {
+		width := min(size, c.out.width-left)
+		p.expect(w, p.y, b.panel, top/size, left/size+1, 1)
+		for tap := range height * width {
+			y, x := top+tap/width, left+tap%width
+			if height < size || width < size {
+				c.forwardPixel(w, w.scratch, b.panel, y, x)
+				continue
+			}
+			out, pixel := p.pixel(p.out, b.panel, top/size, left/size), w.scratch
+			if tap == 0 {
+				pixel = out.of(p.y)
+			}
+			c.forwardPixel(w, pixel, b.panel, y, x)
+			p.compare(w, out, tap, pixel)
+		}
+	}
+}
+
+func (c *conv) forwardPixel(w *worker, dst []float32, panel, y, x int) {
+	input := c.inputs().panel(panel)
+	top, bottom := c.down.taps(y)
+	left, right := c.across.taps(x)
+	for tap := top; tap < bottom; tap++ {
+		row := c.down.input(y, tap)
+		w.segment(c.tapAt(tap, left), c.inputAt(row, c.across.input(x, left))*input.width, (right-left)*c.in.channels)
+		if next := c.across.input(x, right); !c.thin && next < c.in.width {
+			w.Expect(input.cut(c.inputAt(row, next), c.in.channels).of(c.input))
+		}
+	}
+	w.multiply(kernel.Product{
+		Rows: c.out.channels, Width: input.width, Left: c.byChannel, LeftRow: c.channelStride(), LeftTerm: 1,
+		Right: input.of(c.input), Out: dst, Bias: c.state[c.biasAt:],
+	})
 }
 
 func (c *conv) weight(samples int) uint64 {
@@ -145,6 +196,9 @@ func (c *conv) cost(samples int) int64 {
 	total += min(MaxStepCost, productCost(c.down.pairs()*groups*pieces, rows, c.out.channels, visited*(ceilDiv(samples, panels)+segmentCharge))) * int64(panels)
 	if c.inputGradient {
 		total += productCost(c.in.pixels(), c.in.channels, samples, perPixel(c.in.pixels())*(c.out.channels+segmentCharge))
+	}
+	if c.pool != nil {
+		total += c.pool.cost(samples)
 	}
 	return min(MaxStepCost, total)
 }

@@ -38,7 +38,11 @@ func (c *conv) tapGroups() (groups, rows int) {
 
 func (c *conv) backward(dy []float32) []float32 {
 	c.probe.visit(c, dy)
-	c.dy, c.dx = dy, c.spare(dy)
+	c.dy, c.gradient = dy, dy
+	if c.pool != nil {
+		c.pool.dy, c.gradient = dy, c.spare(dy)
+	}
+	c.dx = c.spare(c.gradient)
 	eachJob(c.team, c.strandCount(c.samples), c, (*conv).sumStrand)
 	if c.inputGradient {
 		eachBlock(c.team, c.batch(c.in.features()), c.in.width*c.in.channels, c, (*conv).inputGradientRow)
@@ -54,9 +58,23 @@ func (c *conv) sumStrand(w *worker, strand int) {
 	for index := strand * pieces / strands; index < (strand+1)*pieces/strands; index++ {
 		p := c.piece(index)
 		c.preparePiece(w, p, sums[c.weights.size():])
+		if index+1 < pieces {
+			c.expectPiece(w, c.piece(index+1))
+		}
 		for panel := range c.weights.panels() {
 			c.addPiece(w, p, c.weights.panel(panel), sums)
 		}
+	}
+}
+
+// expectPiece announces what a piece reads and the one before it did not.
+func (c *conv) expectPiece(w *worker, p piece) {
+	if c.pool != nil {
+		size := c.pool.down.size
+		c.pool.expect(w, c.dy, p.panel, p.y/size, p.first/size, ceilDiv(p.end-p.first, size))
+	}
+	if c.pool == nil || c.inputGradient {
+		w.Expect(c.batch(c.out.features()).panel(p.panel).cut(c.outputAt(p.y, p.first), (p.end-p.first)*c.out.channels).of(c.gradient))
 	}
 }
 
@@ -70,11 +88,16 @@ func (c *conv) bySample(w *worker, panel int) []float32 {
 func (c *conv) preparePiece(w *worker, p piece, lanes []float32) {
 	outputs := c.batch(c.out.features()).panel(p.panel)
 	for x := p.first; x < p.end; x++ {
-		b, pixel := outputs.cut(c.outputAt(p.y, x), c.out.channels), w.scratch
-		if c.inputGradient {
-			pixel = b.of(c.dy) // it is needed again
+		b := outputs.cut(c.outputAt(p.y, x), c.out.channels)
+		clean, pixel := b.of(c.dy), w.scratch[:b.size()]
+		if c.pool != nil {
+			clean = pixel
+			c.pool.route(w, clean, p.panel, p.y, x)
 		}
-		w.ditherBlock(pixel, c.dy, b, c.keys.gradient)
+		if c.inputGradient {
+			pixel = b.of(c.gradient)
+		}
+		w.ditherBlock(pixel, clean, b, c.keys.gradient)
 		w.addToLanes(lanes, b, pixel)
 		for panel := range c.weights.panels() {
 			channels := c.weights.panel(panel)
@@ -112,7 +135,7 @@ func (c *conv) addPiece(w *worker, p piece, weights block, sums []float32) {
 }
 
 func (c *conv) inputGradientRow(w *worker, b block) {
-	y, dy := b.first/b.rows, c.batch(c.out.features()).panel(b.panel).of(c.dy)
+	y, dy := b.first/b.rows, c.batch(c.out.features()).panel(b.panel).of(c.gradient)
 	top, bottom := c.down.readers(y)
 	for x := range c.in.width {
 		dx := b.cut(x*c.in.channels, c.in.channels).of(c.dx)
@@ -120,6 +143,9 @@ func (c *conv) inputGradientRow(w *worker, b block) {
 		if top >= bottom || left >= right {
 			clear(dx)
 			continue
+		}
+		for outY := top; outY < bottom && right < c.out.width; outY++ {
+			w.Expect(dy[c.outputAt(outY, right)*b.width:][:c.out.channels*b.width])
 		}
 		for panel := range c.weights.panels() {
 			weights := c.weights.panel(panel)

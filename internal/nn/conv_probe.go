@@ -4,6 +4,9 @@ package nn
 type convTerm struct{ sample, outChannel, inChannel, tapX, outX, tapY, outY int }
 
 func (c *conv) live(dy []float32, index uint64) bool {
+	if c.pool != nil {
+		dy = c.pool.backward(dy)
+	}
 	chosen := convTerm{sample: digit(&index, c.samples), outChannel: digit(&index, c.out.channels), inChannel: digit(&index, c.in.channels)}
 	chosen.tapX, chosen.outX = c.across.pair(digit(&index, c.across.pairs()))
 	chosen.tapY, chosen.outY = c.down.pair(digit(&index, c.down.pairs()))

@@ -75,7 +75,7 @@ func (d *dense) forward(x []float32) []float32 {
 }
 
 func (d *dense) ditherInput(w *worker, b block) {
-	w.ditherBlock(b.of(d.input), d.x, b, d.keys.input)
+	w.ditherBlock(b.of(d.input), b.of(d.x), b, d.keys.input)
 }
 
 func (d *dense) forwardJob(w *worker, job int) {
@@ -88,6 +88,11 @@ func (d *dense) forwardJob(w *worker, job int) {
 			b := d.weights.panel((piece+k)/panelWidth).cut(first, d.jobUnits)
 			w.Dither(b.extent(), kernel.Strided(w.scratch[k:], packedStride), b.view(d.state[d.weightAt:]), b.mask(), d.keys.weight.At(b.start))
 		}
+		if piece+densePiece < d.inputs {
+			d.expectWeights(w, first, piece+densePiece)
+		} else if first+d.jobUnits < d.units {
+			d.expectWeights(w, first+d.jobUnits, 0)
+		}
 		for panel := range inputs.panels() {
 			out := outputs.panel(panel).cut(first, d.jobUnits)
 			w.segment(0, 0, terms)
@@ -98,6 +103,13 @@ func (d *dense) forwardJob(w *worker, job int) {
 			})
 		}
 		bias = nil
+	}
+}
+
+// expectWeights announces the weights of a job's piece.
+func (d *dense) expectWeights(w *worker, firstUnit, piece int) {
+	for input := piece; input < min(d.inputs, piece+densePiece); input += panelWidth {
+		w.Expect(d.weights.panel(input/panelWidth).cut(firstUnit, d.jobUnits).of(d.state[d.weightAt:]))
 	}
 }
 
@@ -117,7 +129,7 @@ func (d *dense) learnBias(w *worker, job int) {
 	clear(lanes)
 	for panel := range outputs.panels() {
 		b := outputs.panel(panel).cut(first, units)
-		w.ditherBlock(b.of(d.dy), d.dy, b, d.keys.gradient)
+		w.ditherBlock(b.of(d.dy), b.of(d.dy), b, d.keys.gradient)
 		w.Copy(b.extent(), kernel.Strided(d.gradient[first*stride+panel*panelWidth:], stride), b.view(d.dy), b.mask())
 		w.addToLanes(lanes, b, b.of(d.dy))
 	}
@@ -141,14 +153,31 @@ func (d *dense) backwardPanel(w *worker, panel int) {
 			d.addInputGradient(w, piece, scratch)
 		}
 		for row := 0; row < piece.rows; row += learnUnits {
-			d.learnWeights(w, piece.cut(row, learnUnits), bySample, scratch)
+			b := piece.cut(row, learnUnits)
+			d.optimizer.expect(w, d.weightAt+b.start, b.size())
+			d.expectNextPanel(w, b)
+			d.learnWeights(w, b, bySample, scratch)
 		}
+	}
+}
+
+// expectNextPanel announces, a share for each block b, what the next panel starts with.
+func (d *dense) expectNextPanel(w *worker, b block) {
+	next, inputs := b.panel+1, d.batch(d.inputs)
+	if next == d.weights.panels() {
+		return
+	}
+	if share := b.first / learnUnits; share < inputs.panels() {
+		w.Expect(inputs.panel(share).cut(next*panelWidth, panelWidth).of(d.input))
+	}
+	if d.inputGradient {
+		w.Expect(d.weights.panel(next).cut(b.first, b.rows).of(d.state[d.weightAt:]))
 	}
 }
 
 func (d *dense) addInputGradient(w *worker, weights block, scratch []float32) {
 	inputs, outputs := d.batch(d.inputs), d.batch(d.units)
-	w.ditherBlock(scratch, d.state[d.weightAt:], weights, d.keys.weight)
+	w.ditherBlock(scratch, weights.of(d.state[d.weightAt:]), weights, d.keys.weight)
 	for panel := range inputs.panels() {
 		out := inputs.panel(panel).cut(weights.panel*panelWidth, panelWidth)
 		w.segment(0, 0, weights.rows)

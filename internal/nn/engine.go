@@ -73,9 +73,9 @@ func (w *worker) segment(left, right, terms int) {
 	w.segments = append(w.segments, kernel.Segment{Left: left, Right: right, Terms: terms})
 }
 
-// ditherBlock dithers block b of the grid src into the start of dst.
+// ditherBlock dithers block b of a grid. Both dst and src start at the block.
 func (w *worker) ditherBlock(dst, src []float32, b block, key kernel.Key) {
-	w.Dither(b.extent(), kernel.Strided(dst, b.width), b.view(src), b.mask(), key.At(b.start))
+	w.Dither(b.extent(), kernel.Strided(dst, b.width), kernel.Strided(src, b.width), b.mask(), key.At(b.start))
 }
 
 // add adds src to dst.

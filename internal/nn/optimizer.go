@@ -70,6 +70,17 @@ func (o *optimizer) begin() {
 	}
 }
 
+// expect announces a call of learn for n weights.
+func (o *optimizer) expect(w *worker, at, n int) {
+	if o.ClipNorm > 0 {
+		w.Expect(o.gradient[at:][:n])
+		return
+	}
+	for slot := range 1 + o.slots() {
+		w.Expect(o.state[slot*o.weights+at:][:n])
+	}
+}
+
 // learn takes the gradient of the weights from position at on. Unless it must
 // be clipped first, it is applied at once, while it is in the cache.
 func (o *optimizer) learn(w *worker, at int, gradient []float32) {

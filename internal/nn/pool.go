@@ -64,10 +64,18 @@ func (p *maxPool) forwardRow(w *worker, b block) {
 	for x := range p.out.width {
 		out := p.pixel(p.out, b.panel, y, x)
 		copy(out.of(p.y), p.tap(b.panel, y, x, 0))
-		clear(out.of(p.winners))
-		for tap := 1; tap < p.taps(); tap++ {
-			w.Maximum(out.flat(), out.run(p.y), out.run(p.winners), kernel.Row(p.tap(b.panel, y, x, tap)), uint32(tap))
+		for tap := range p.taps() {
+			p.compare(w, out, tap, p.tap(b.panel, y, x, tap))
 		}
+	}
+}
+
+// compare takes the next tap into an output pixel, which already holds the first.
+func (p *maxPool) compare(w *worker, out block, tap int, pixel []float32) {
+	if tap == 0 {
+		clear(out.of(p.winners))
+	} else {
+		w.Maximum(out.flat(), out.run(p.y), out.run(p.winners), kernel.Row(pixel), uint32(tap))
 	}
 }
 
@@ -79,20 +87,36 @@ func (p *maxPool) backward(dy []float32) []float32 {
 
 func (p *maxPool) backwardRow(w *worker, b block) {
 	y := b.first / b.rows
-	top, bottom := p.down.readers(y)
 	for x := range p.in.width {
-		in, base := p.pixel(p.in, b.panel, y, x), kernel.Row(zeros)
-		left, right := p.across.readers(x)
-		if top >= bottom || left >= right {
-			clear(in.of(p.dx))
+		p.route(w, p.pixel(p.in, b.panel, y, x).of(p.dx), b.panel, y, x)
+	}
+}
+
+// route sets dst to the gradient of one input pixel.
+func (p *maxPool) route(w *worker, dst []float32, panel, y, x int) {
+	top, bottom := p.down.readers(y)
+	left, right := p.across.readers(x)
+	if top >= bottom || left >= right {
+		clear(dst)
+	}
+	base := kernel.Row(zeros)
+	for outY := top; outY < bottom; outY++ {
+		for outX := left; outX < right; outX++ {
+			out, tap := p.pixel(p.out, panel, outY, outX), p.down.tap(outY, y)*p.across.size+p.across.tap(outX, x)
+			sum := kernel.Strided(dst, out.width)
+			w.Route(out.extent(), sum, base, out.view(p.dy), out.view(p.winners), uint32(tap))
+			base = sum
 		}
-		for outY := top; outY < bottom; outY++ {
-			for outX := left; outX < right; outX++ {
-				out, tap := p.pixel(p.out, b.panel, outY, outX), p.down.tap(outY, y)*p.across.size+p.across.tap(outX, x)
-				w.Route(in.extent(), in.view(p.dx), base, out.view(p.dy), out.view(p.winners), uint32(tap))
-				base = in.view(p.dx)
-			}
-		}
+	}
+}
+
+// expect announces that output pixels of one row will soon be used, in batch and in the winners.
+func (p *maxPool) expect(w *worker, batch []float32, panel, y, x, pixels int) {
+	if y < p.out.height && x < p.out.width {
+		b := p.pixel(p.out, panel, y, x)
+		b.rows *= min(pixels, p.out.width-x)
+		w.Expect(b.of(batch))
+		w.Expect(b.of(p.winners))
 	}
 }
 

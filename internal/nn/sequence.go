@@ -9,18 +9,28 @@ type sequence struct {
 }
 
 func (s *sequence) add(l layer, needsGradient bool) {
-	s.layers = append(s.layers, l)
+	at := len(s.layers)
+	if pool, ok := l.(*maxPool); ok {
+		// ReLU and a maximum commute, and after the pool there is less to rectify.
+		if rectifier, ok := s.before(at).(*relu); ok {
+			rectifier.features = pool.out.features()
+			at--
+		}
+		if c, ok := s.before(at).(*conv); ok && c.fuse(pool) {
+			return
+		}
+	}
+	s.layers = slices.Insert(s.layers, at, l)
 	if !needsGradient {
 		s.frozen++
 	}
-	// ReLU and a maximum commute, and after the pool there is less to rectify.
-	if n := len(s.layers); n > 1 {
-		rectifier, afterReLU := s.layers[n-2].(*relu)
-		if pool, isMaximum := l.(*maxPool); afterReLU && isMaximum {
-			rectifier.features = pool.out.features()
-			s.layers[n-2], s.layers[n-1] = pool, rectifier
-		}
+}
+
+func (s *sequence) before(index int) layer {
+	if index == 0 {
+		return nil
 	}
+	return s.layers[index-1]
 }
 
 func (s *sequence) forward(x []float32) []float32 {

@@ -30,7 +30,7 @@ func askPython(t *testing.T, script string, request, reply any) {
 	}
 }
 
-func TestSecondImplementationGivesTheSameBits(t *testing.T) {
+func TestInteropSecondImplementationGivesTheSameBits(t *testing.T) {
 	type stepCase struct {
 		Spec  Spec
 		State []byte

@@ -51,7 +51,7 @@ func expectClose(t *testing.T, what string, got, want []float32) {
 	}
 }
 
-func TestLayersMatchPyTorch(t *testing.T) {
+func TestInteropLayersMatchPyTorch(t *testing.T) {
 	compareWithTorch(t, layerSpecs(), 1, func(t *testing.T, trainer *Trainer, batch Batch, want torchResult) {
 		outputs, err := trainer.Predict(batch.Inputs)
 		if err != nil {
@@ -66,7 +66,7 @@ func TestLayersMatchPyTorch(t *testing.T) {
 	})
 }
 
-func TestOptimizersMatchPyTorch(t *testing.T) {
+func TestInteropOptimizersMatchPyTorch(t *testing.T) {
 	base := sgdSpec(20, []int{2, 5, 5}, convLayer(4, 3, 1, 1), tanhLayer, denseLayer(20), geluLayer, denseLayer(4))
 	base.Steps = 10
 	cosineAndClip := func(t *Training) { t.Schedule, t.ClipNorm = Cosine, 0.3 }

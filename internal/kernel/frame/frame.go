@@ -26,10 +26,12 @@ type Tile struct {
 	Segments         *Segment
 	SegmentCount     int
 	Rows             int
-	LeftRow          int // from one row of Left to the next
-	LeftTerm         int // from one term of Left to the next
-	Stride           int // from one term of Right, or one row of Out, to the next
-	Accumulate       int // not zero: add to Out
+	LeftRow          int            // from one row of Left to the next
+	LeftTerm         int            // from one term of Left to the next
+	Stride           int            // from one term of Right, or one row of Out, to the next
+	Accumulate       int            // not zero: add to Out
+	Ahead            unsafe.Pointer // memory to prefetch meanwhile,
+	AheadStep        int            // so many bytes with each term
 	Transcript       [Lanes]uint32
 }
 

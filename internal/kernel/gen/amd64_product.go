@@ -45,6 +45,7 @@ func (t x86Tile) multiply(rows int) {
 	segmentLabel, termLabel := fmt.Sprintf("segment%d", rows), fmt.Sprintf("term%d", rows)
 	segment, segments := t.fetch(t.f.Offset(tileSegments)), t.fetch(t.f.Offset(tileSegmentCount))
 	leftRow, leftTerm := t.fetch(t.f.Offset(tileLeftRow)), t.fetch(t.f.Offset(tileLeftTerm))
+	ahead, aheadStep := t.fetch(t.f.Offset(tileAhead)), t.fetch(t.f.Offset(tileAheadStep))
 	start := func(base, offset int) reg.Register {
 		r := t.fetch(op.Mem{Base: segment, Disp: offset})
 		t.SHLQ(op.U8(2), r)
@@ -74,6 +75,8 @@ func (t x86Tile) multiply(rows int) {
 			t.VFMADD231PS(t.spare(v), factor, t.sum(row, v))
 		}
 	}
+	t.PREFETCHT1(op.Mem{Base: ahead})
+	t.ADDQ(aheadStep, ahead)
 	for _, r := range left {
 		t.ADDQ(leftTerm, r)
 	}

@@ -168,6 +168,8 @@ func (a *arm) tile() {
 	for i, offset := range []int{tileRows, tileSegments, tileSegmentCount, tileLeftRow, tileLeftTerm, tileStride, tileLeft, tileRight} {
 		a.op("MOVD %d(R0), R%d", offset, 1+i)
 	}
+	a.op("MOVD %d(R0), R19", tileAhead)
+	a.op("MOVD %d(R0), R20", tileAheadStep)
 	for i := range 4 * frame.TileRows {
 		a.op("VEOR V%[1]d.B16, V%[1]d.B16, V%[1]d.B16", i)
 	}
@@ -203,6 +205,8 @@ func (a *arm) multiply(rows int) {
 			a.op("VFMLA V%d.S4, V%d.S4, V%d.S4", 24+v, factor, 4*row+v)
 		}
 	}
+	a.op("PRFM (R19), PLDL2KEEP")
+	a.op("ADD R20, R19")
 	a.countDown(10, 1, fmt.Sprintf("term%d", rows))
 	a.op("ADD $%d, R2", segmentSize)
 	a.countDown(3, 1, fmt.Sprintf("segment%d", rows))

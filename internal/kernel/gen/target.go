@@ -34,6 +34,8 @@ const (
 	tileLeftTerm     = int(unsafe.Offsetof(frame.Tile{}.LeftTerm))
 	tileStride       = int(unsafe.Offsetof(frame.Tile{}.Stride))
 	tileAccumulate   = int(unsafe.Offsetof(frame.Tile{}.Accumulate))
+	tileAhead        = int(unsafe.Offsetof(frame.Tile{}.Ahead))
+	tileAheadStep    = int(unsafe.Offsetof(frame.Tile{}.AheadStep))
 	tileTranscript   = int(unsafe.Offsetof(frame.Tile{}.Transcript))
 
 	segmentLeft  = int(unsafe.Offsetof(frame.Segment{}.Left))

@@ -176,7 +176,9 @@ func TestMalformedTasks(t *testing.T) {
 		"labels under mse":  func(k *task) { k.Training.Loss = nn.MSE },
 		"targets as labels": func(k *task) { k.Labels, k.Targets = nil, make([]float32, 150) },
 		"too few targets":   func(k *task) { k.Training.Loss, k.Labels, k.Targets = nn.MSE, nil, make([]float32, 100) },
-		"huge target":       func(k *task) { k.Training.Loss, k.Labels, k.Targets = nn.MSE, nil, slices.Repeat([]float32{-1 << 40}, 150) },
+		"huge target": func(k *task) {
+			k.Training.Loss, k.Labels, k.Targets = nn.MSE, nil, slices.Repeat([]float32{-1 << 40}, 150)
+		},
 		"NaN scale":         func(k *task) { k.Scale[1] = nan },
 		"NaN feature":       func(k *task) { k.Bytes, k.Floats = nil, append(make([]float32, 149), nan) },
 		"too few weights":   func(k *task) { k.Weights = []float32{1} },
