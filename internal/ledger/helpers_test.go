@@ -1,9 +1,13 @@
 package ledger_test
 
 import (
+	"flag"
 	"maps"
 	"reflect"
+	"strconv"
 	"testing"
+
+	"pgregory.net/rapid"
 
 	"github.com/sedulity-chain/sedulity/internal/ledger"
 	lt "github.com/sedulity-chain/sedulity/internal/ledger/ledgertest"
@@ -172,3 +176,17 @@ func pairCommittee(g *protocol.Genesis) { g.Params.Groups.Verifiers = 2 }
 
 // allFlagged gives every stage flag 1 or 2.
 func allFlagged(g *protocol.Genesis) { g.Params.Sampling.FlagRate = protocol.Whole }
+
+// seeded checks a property on so many cases from a fixed seed, unless the command line chooses others.
+func seeded(t *testing.T, checks int, property func(*rapid.T)) {
+	t.Helper()
+	defaults := map[string]string{"rapid.seed": "1", "rapid.checks": strconv.Itoa(checks), "rapid.nofailfile": "true"}
+	flag.Visit(func(given *flag.Flag) { delete(defaults, given.Name) })
+	for name, value := range defaults {
+		// Through the value, so that the flag does not count as given.
+		if err := flag.Lookup(name).Value.Set(value); err != nil {
+			t.Fatal(err)
+		}
+	}
+	rapid.Check(t, property)
+}

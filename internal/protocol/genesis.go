@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"unicode/utf8"
 )
 
 // Limits of a genesis file.
@@ -41,8 +42,8 @@ func (g *Genesis) Check() error {
 	if g.Version != Version {
 		return fmt.Errorf("genesis version %d, this program reads %d: use a release that matches the network", g.Version, Version)
 	}
-	if len(g.Name) > MaxNameBytes || g.Time > 1<<48 || len(g.Accounts) > MaxGenesisAccounts {
-		return fmt.Errorf("a genesis allows a name of %d bytes, a time up to 2^48 ms and %d accounts", MaxNameBytes, MaxGenesisAccounts)
+	if len(g.Name) > MaxNameBytes || !utf8.ValidString(g.Name) || g.Time > 1<<48 || len(g.Accounts) > MaxGenesisAccounts {
+		return fmt.Errorf("a genesis allows a name of %d bytes of UTF-8, a time up to 2^48 ms and %d accounts", MaxNameBytes, MaxGenesisAccounts)
 	}
 	if err := g.Params.Check(); err != nil {
 		return err
@@ -87,6 +88,10 @@ func (g *Genesis) File() []byte {
 func ParseGenesis(text []byte) (*Genesis, error) {
 	if len(text) > MaxGenesisBytes {
 		return nil, fmt.Errorf("the genesis file has %d bytes, the limit is %d", len(text), MaxGenesisBytes)
+	}
+	// Three bytes of JSON can decode to a whole account.
+	if bytes.Count(text, []byte(",")) > 4*MaxGenesisAccounts {
+		return nil, fmt.Errorf("the genesis file has more values than its limit of %d accounts allows", MaxGenesisAccounts)
 	}
 	reader := json.NewDecoder(bytes.NewReader(bytes.TrimPrefix(text, []byte("\xef\xbb\xbf"))))
 	reader.DisallowUnknownFields()

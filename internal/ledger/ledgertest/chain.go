@@ -55,6 +55,12 @@ func New(t T, edits ...func(*protocol.Genesis)) *Chain {
 	return c
 }
 
+// For makes the chain report to another test, as a fuzz target's shared chain must.
+func (c *Chain) For(t T) *Chain {
+	c.t = t
+	return c
+}
+
 func (c *Chain) check(err error) {
 	if err != nil {
 		c.t.Helper()
