@@ -56,18 +56,22 @@ func (p problem) layers() []nn.Layer {
 	return append(slices.Repeat(hidden, 2), nn.Layer{Type: "dense", Units: p.outputs()})
 }
 
-// imageLayers halves the image until it is at most 8 pixels a side: by strides
+// imageLayers shrinks the image to about 8 pixels a side: by strides
 // while it is large, which is cheap, and then by pooling.
 func (p problem) imageLayers() []nn.Layer {
 	var layers []nn.Layer
 	height, width, channels := p.input[1], p.input[2], 16
 	for len(layers) == 0 || height*width > 8*8 {
 		conv := nn.Layer{Type: "conv2d", Channels: channels, Kernel: 3, Padding: 1}
-		if height*width > 40*40 || min(height, width) < 2 {
+		switch area, side := height*width, min(height, width); {
+		case area > 80*80 && side >= 16:
+			layers = append(layers, nn.Layer{Type: "conv2d", Channels: channels, Kernel: 4, Stride: 4}, nn.Layer{Type: "relu"})
+			height, width = height/4, width/4
+		case area > 40*40 || side < 2:
 			conv.Stride = 2
 			layers = append(layers, conv, nn.Layer{Type: "relu"})
 			height, width = (height+1)/2, (width+1)/2
-		} else {
+		default:
 			layers = append(layers, conv, nn.Layer{Type: "relu"}, nn.Layer{Type: "maxpool2d", Size: 2})
 			height, width = height/2, width/2
 		}

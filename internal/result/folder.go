@@ -97,7 +97,7 @@ func openFolder(path string) (*folder, error) {
 		return nil, fmt.Errorf("%s is not a result folder: give the folder that --out named", path)
 	}
 	f := &folder{path: path}
-	text, err := f.readUnchecked(sumsFile, maxSumsBytes)
+	text, err := request.ReadFile(filepath.Join(path, sumsFile), maxSumsBytes)
 	if err != nil {
 		if _, statErr := os.Stat(filepath.Join(path, manifestFile)); statErr != nil {
 			return nil, fmt.Errorf("%s is not a result folder: it has no %s", path, manifestFile)
@@ -121,21 +121,16 @@ func openFolder(path string) (*folder, error) {
 	return f, nil
 }
 
-func (f *folder) readUnchecked(name string, limit uint64) ([]byte, error) {
-	content, err := request.ReadFile(filepath.Join(f.path, name), limit)
-	if errors.Is(err, fs.ErrNotExist) {
-		return nil, fmt.Errorf("%s is missing", name)
-	}
-	return content, err
-}
-
 // read gives a file that matches its checksum.
 func (f *folder) read(name string, limit uint64) ([]byte, error) {
 	sum, listed := f.sums[name]
 	if !listed {
 		return nil, fmt.Errorf("%s is damaged: it does not list %s", sumsFile, name)
 	}
-	content, err := f.readUnchecked(name, limit)
+	content, err := request.ReadFile(filepath.Join(f.path, name), limit)
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil, fmt.Errorf("%s is missing, though %s lists it", name, sumsFile)
+	}
 	if err == nil && sumOf(content) != sum {
 		return nil, fmt.Errorf("%s was changed or cut short: it does not match its line in %s", name, sumsFile)
 	}
