@@ -8,7 +8,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/sedulity-chain/sedulity/internal/atomicfile"
-	"github.com/sedulity-chain/sedulity/internal/request"
+	"github.com/sedulity-chain/sedulity/internal/export"
+	"github.com/sedulity-chain/sedulity/internal/model"
 	"github.com/sedulity-chain/sedulity/internal/result"
 )
 
@@ -18,29 +19,29 @@ func newExportCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "export RESULT --onnx FILE",
 		Short: "Write a trained model as an ONNX graph",
-		Long: "Writes a graph with one float32 input, the raw features, and one output: the class scores, or the predicted\n" +
-			"value. Scaling is inside the graph. Filling in missing values and one-hot encoding are not.",
+		Long: "Writes a graph with one float32 input, the raw features, whose first output is the class scores or the\n" +
+			"predicted value. Scaling, and filling in for NaN, are inside the graph. One-hot encoding is not.",
 		Example: "  sedulity export result --onnx model.onnx",
 		Args:    cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			if out == "" {
 				return wrongCallf("name the file to write with --onnx FILE")
 			}
-			model, err := result.OpenModel(args[0])
+			trained, err := result.OpenModel(args[0])
 			if err != nil {
 				return err
 			}
-			if err := checkOutputFile(out, force, filepath.Join(args[0], request.WeightsFile), filepath.Join(args[0], request.ModelFile)); err != nil {
+			if err := checkOutputFile(out, force, filepath.Join(args[0], model.WeightsFile), filepath.Join(args[0], model.DescriptionFile)); err != nil {
 				return err
 			}
-			graph, err := model.ONNX()
+			graph, err := export.ONNX(trained)
 			if err != nil {
 				return err
 			}
 			if err := atomicfile.Write(out, graph, 0o644); err != nil {
 				return err
 			}
-			output := exportOutput{File: out, Shape: model.Schema.Shape, Features: model.Schema.FeatureNames(), Classes: model.Schema.Classes}
+			output := exportOutput{File: out, Shape: trained.Schema.Shape, Features: trained.Schema.FeatureNames(), Classes: trained.Schema.Classes}
 			return printResult(cmd, output, func(w io.Writer) {
 				fmt.Fprintf(w, "Wrote %s. It takes float32 rows of shape %v.\n", out, output.Shape)
 			})

@@ -4,7 +4,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/sedulity-chain/sedulity/internal/dataset"
-	"github.com/sedulity-chain/sedulity/internal/request"
+	"github.com/sedulity-chain/sedulity/internal/model"
 	"github.com/sedulity-chain/sedulity/internal/result"
 	"github.com/sedulity-chain/sedulity/internal/work"
 )
@@ -26,11 +26,11 @@ func newPredictCommand() *cobra.Command {
 			if err := checkMachine(machine); err != nil {
 				return err
 			}
-			model, err := result.OpenModel(args[0])
+			trained, err := result.OpenModel(args[0])
 			if err != nil {
 				return err
 			}
-			rows, err := model.Schema.LoadFeatures(args[1], form)
+			rows, err := trained.Schema.LoadFeatures(args[1], form)
 			if err != nil {
 				return err
 			}
@@ -38,10 +38,10 @@ func newPredictCommand() *cobra.Command {
 				notef(cmd, "%s", note)
 			}
 			if !wantsJSON(cmd) {
-				return model.WriteCSV(cmd.Context(), cmd.OutOrStdout(), rows, machine)
+				return trained.WriteCSV(cmd.Context(), cmd.OutOrStdout(), rows, machine)
 			}
-			output := predictOutput{Classes: model.Schema.Classes}
-			if err := model.Answer(cmd.Context(), rows, machine, output.add); err != nil {
+			output := predictOutput{Classes: trained.Schema.Classes}
+			if err := trained.Predict(cmd.Context(), rows, machine, output.add); err != nil {
 				return err
 			}
 			return printResult(cmd, output, nil)
@@ -53,11 +53,11 @@ func newPredictCommand() *cobra.Command {
 }
 
 type predictOutput struct {
-	Classes     []string             `json:"classes,omitempty"`
-	Predictions []request.Prediction `json:"predictions"`
+	Classes     []string           `json:"classes,omitempty"`
+	Predictions []model.Prediction `json:"predictions"`
 }
 
-func (o *predictOutput) add(prediction request.Prediction) error {
+func (o *predictOutput) add(prediction model.Prediction) error {
 	o.Predictions = append(o.Predictions, prediction)
 	return nil
 }

@@ -12,7 +12,7 @@ import (
 )
 
 // buildArray reads an array whose first axis is the rows.
-func (r request) buildArray(a *npy.Array, separate *labelList) (*Set, error) {
+func (r reader) buildArray(a *npy.Array, separate *labelList) (*Set, error) {
 	if len(a.Shape) == 0 || len(a.Shape) > 4 {
 		return nil, fmt.Errorf("the array has shape %v; it must be rows of features, or images with 1 to 4 channels", a.Shape)
 	}
@@ -62,7 +62,7 @@ func (r request) buildArray(a *npy.Array, separate *labelList) (*Set, error) {
 }
 
 // needsColumns reports whether a flat array must be read column by column, like a table with no header.
-func (r request) needsColumns(a *npy.Array, width int, separate *labelList) bool {
+func (r reader) needsColumns(a *npy.Array, width int, separate *labelList) bool {
 	if a.IsText() || separate == nil && !r.unlabelled {
 		return true
 	}
@@ -72,7 +72,7 @@ func (r request) needsColumns(a *npy.Array, width int, separate *labelList) bool
 	return r.schema.hasCategories() || width != product(r.schema.Shape)
 }
 
-func (r request) buildArrayAsTable(a *npy.Array, separate *labelList) (*Set, error) {
+func (r reader) buildArrayAsTable(a *npy.Array, separate *labelList) (*Set, error) {
 	t, err := r.arrayTable(a)
 	switch {
 	case err != nil:
@@ -86,7 +86,7 @@ func (r request) buildArrayAsTable(a *npy.Array, separate *labelList) (*Set, err
 }
 
 // completeArray gives a training array its schema, and fills missing values.
-func (r request) completeArray(set *Set) error {
+func (r reader) completeArray(set *Set) error {
 	if len(set.Shape) == 3 {
 		if i := slices.IndexFunc(set.Floats, isMissing); i >= 0 {
 			return fmt.Errorf("image %d holds NaN; replace it with a number", i/set.Features()+1)
@@ -99,7 +99,7 @@ func (r request) completeArray(set *Set) error {
 			set.Schema.learnFills(set.means())
 		}
 	}
-	if filled := set.fill(set.Schema.fills()); filled > 0 {
+	if filled := set.fill(set.Schema.Fills()); filled > 0 {
 		set.notef("Filled %s (NaN), each with its column's training mean.", cell.Count(filled, "missing value"))
 	}
 	return nil
@@ -186,7 +186,7 @@ func (s *Set) withLabels(list *labelList) (*Set, error) {
 }
 
 // arrayTable presents an array of one or two dimensions as a table with no header.
-func (r request) arrayTable(a *npy.Array) (*table.Table, error) {
+func (r reader) arrayTable(a *npy.Array) (*table.Table, error) {
 	if err := checkSize(a.Shape[0], a.Shape[1:]...); err != nil {
 		return nil, err
 	}

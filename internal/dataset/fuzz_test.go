@@ -19,7 +19,7 @@ func checkLoaded(t *testing.T, file []byte, set *Set) {
 	if slices.Contains(set.ClassSizes(), 0) {
 		t.Fatalf("a class of %q has no rows", set.Schema.Classes)
 	}
-	again := request{schema: set.Schema, unlabelled: true}
+	again := reader{schema: set.Schema, unlabelled: true}
 	if c, err := again.identify(memoryInput(file)); err == nil {
 		if features, err := again.build(c); err == nil {
 			wantEqual(t, "values for prediction", len(features.Bytes)+len(features.Floats), features.Rows*set.Features())

@@ -59,7 +59,7 @@ func (l *imageList) read(file imageFile, decode func(io.Reader) error) error {
 }
 
 // buildImages reads images at one size, in grey if all are grey and otherwise in RGB.
-func (r request) buildImages(list *imageList) (*Set, error) {
+func (r reader) buildImages(list *imageList) (*Set, error) {
 	if r.schema != nil && (len(r.schema.Shape) != 3 || r.schema.Shape[0] != 1 && r.schema.Shape[0] != 3) {
 		return nil, fmt.Errorf("these are images, but the training data was not grey or RGB images: its rows have shape %v", r.schema.Shape)
 	}
@@ -129,7 +129,7 @@ func (l *imageList) measure() (sizes map[image.Point]int, colour bool, err error
 }
 
 // imageShape is the training data's, or the size asked for, or the commonest size, shrunk if it is large.
-func (r request) imageShape(sizes map[image.Point]int, colour bool) []int {
+func (r reader) imageShape(sizes map[image.Point]int, colour bool) []int {
 	if r.schema != nil {
 		return r.schema.Shape
 	}

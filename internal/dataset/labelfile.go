@@ -35,7 +35,7 @@ func (l *labelList) labelledRows() []int {
 }
 
 // separateLabels reads the label file, or an npz's label array. It returns nil if there is neither.
-func (r request) separateLabels(c *content) (list *labelList, err error) {
+func (r reader) separateLabels(c *content) (list *labelList, err error) {
 	if r.Labels == "" {
 		if c.labels == nil {
 			return nil, nil
@@ -44,7 +44,7 @@ func (r request) separateLabels(c *content) (list *labelList, err error) {
 		return r.readLabels(&content{array: c.labels})
 	}
 	// The separator, sheet and lines to skip are the data file's own.
-	file := request{Options: Options{Label: r.Label, Encoding: r.Encoding, Decimal: r.Decimal, Header: r.Header}, labelFile: true}
+	file := reader{Options: Options{Label: r.Label, Encoding: r.Encoding, Decimal: r.Decimal, Header: r.Header}, labelFile: true}
 	err = file.withContent(r.Labels, func(c *content) error {
 		list, err = r.readLabels(c)
 		return err
@@ -52,7 +52,7 @@ func (r request) separateLabels(c *content) (list *labelList, err error) {
 	return list, err
 }
 
-func (r request) readLabels(c *content) (*labelList, error) {
+func (r reader) readLabels(c *content) (*labelList, error) {
 	t, err := r.labelTable(c)
 	if err != nil {
 		return nil, err
@@ -103,7 +103,7 @@ func (r request) readLabels(c *content) (*labelList, error) {
 }
 
 // labelTable presents labels of any format as a table.
-func (r request) labelTable(c *content) (*table.Table, error) {
+func (r reader) labelTable(c *content) (*table.Table, error) {
 	switch {
 	case c.table != nil:
 		return c.table, nil

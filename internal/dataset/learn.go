@@ -12,7 +12,7 @@ import (
 )
 
 // learnTable reads a training table, and decides what each column is.
-func (r request) learnTable(t *table.Table, separate *labelList) (*Set, error) {
+func (r reader) learnTable(t *table.Table, separate *labelList) (*Set, error) {
 	asked, err := r.askedRoles(t)
 	if err != nil {
 		return nil, err
@@ -65,7 +65,7 @@ func (r request) learnTable(t *table.Table, separate *labelList) (*Set, error) {
 		return nil, err
 	}
 	schema.learnFills(set.means())
-	set.fill(schema.fills())
+	set.fill(schema.Fills())
 	set.Notes = slices.Concat(t.Notes(), choice.notes, s.roleNotes(schema.Columns, r.KeepCase), e.notes())
 	return set, nil
 }
@@ -81,7 +81,7 @@ func onlyWordsFirst(columns []Column) int {
 }
 
 // surveyForTraining profiles the rows that have a label.
-func (r request) surveyForTraining(t *table.Table, asked []Role, label int, separate *labelList) (*survey, error) {
+func (r reader) surveyForTraining(t *table.Table, asked []Role, label int, separate *labelList) (*survey, error) {
 	keep := func(row int, cells [][]byte) bool {
 		if separate != nil {
 			return row >= len(separate.values) || !isMissing(separate.values[row])
@@ -137,7 +137,7 @@ func (s *survey) countFeatures(schema *Schema) error {
 }
 
 // askedRoles returns the role that the user gave each column, or "".
-func (r request) askedRoles(t *table.Table) ([]Role, error) {
+func (r reader) askedRoles(t *table.Table) ([]Role, error) {
 	asked := make([]Role, t.Width)
 	for _, option := range []struct {
 		flag  string
@@ -159,7 +159,7 @@ func (r request) askedRoles(t *table.Table) ([]Role, error) {
 }
 
 // findLabel returns the label column, and a note that says why it is that one.
-func (r request) findLabel(t *table.Table, asked []Role) (int, string, error) {
+func (r reader) findLabel(t *table.Table, asked []Role) (int, string, error) {
 	name := func(i int) string { return describe(columnName(t, i), i) }
 	if r.Label != "" {
 		index, err := findColumn(t, r.Label, "--label")

@@ -8,8 +8,8 @@ import (
 	"github.com/sedulity-chain/sedulity/internal/printable"
 )
 
-// request is one reading of a file.
-type request struct {
+// reader is one reading of a file.
+type reader struct {
 	Options
 	schema     *Schema // nil while a training file's own is worked out
 	unlabelled bool    // for prediction: keep every row, and read no label
@@ -17,14 +17,14 @@ type request struct {
 }
 
 // Load reads a training file, or a folder of images, and works out its Schema.
-func Load(path string, opts Options) (*Set, error) { return request{Options: opts}.load(path) }
+func Load(path string, opts Options) (*Set, error) { return reader{Options: opts}.load(path) }
 
 // LoadBytes is Load for a file in memory. The name is only for messages.
 func LoadBytes(name string, data []byte, opts Options) (*Set, error) {
 	if err := opts.Validate(); err != nil {
 		return nil, err
 	}
-	r := request{Options: opts}
+	r := reader{Options: opts}
 	c, err := r.identify(memoryInput(data))
 	if err != nil {
 		return nil, inFile(name, err)
@@ -37,17 +37,17 @@ func LoadBytes(name string, data []byte, opts Options) (*Set, error) {
 // label, or of a class that the training file lacked, are dropped and noted.
 // Of opts, only Label, Labels and the file's form are used.
 func (s *Schema) LoadLabelled(path string, opts Options) (*Set, error) {
-	return request{Options: opts, schema: s}.load(path)
+	return reader{Options: opts, schema: s}.load(path)
 }
 
 // LoadFeatures reads a file for prediction: one row for each of its rows, and no labels.
 // Of opts, only the file's form is used.
 func (s *Schema) LoadFeatures(path string, opts Options) (*Set, error) {
 	opts.Label, opts.Labels = "", ""
-	return request{Options: opts, schema: s, unlabelled: true}.load(path)
+	return reader{Options: opts, schema: s, unlabelled: true}.load(path)
 }
 
-func (r request) load(path string) (set *Set, err error) {
+func (r reader) load(path string) (set *Set, err error) {
 	if err := r.Validate(); err != nil {
 		return nil, err
 	}
@@ -64,7 +64,7 @@ func (r request) load(path string) (set *Set, err error) {
 }
 
 // build turns a file's content into a Set.
-func (r request) build(c *content) (*Set, error) {
+func (r reader) build(c *content) (*Set, error) {
 	set, err := r.buildPart(c)
 	if err != nil {
 		return nil, err
@@ -80,7 +80,7 @@ func (r request) build(c *content) (*Set, error) {
 		}
 	}
 	if c.test != nil {
-		test := request{schema: set.Schema}
+		test := reader{schema: set.Schema}
 		if set.Test, err = test.buildPart(c.test); err != nil {
 			return nil, fmt.Errorf("the test part: %w", err)
 		}
@@ -92,7 +92,7 @@ func (r request) build(c *content) (*Set, error) {
 	return set, nil
 }
 
-func (r request) buildPart(c *content) (*Set, error) {
+func (r reader) buildPart(c *content) (*Set, error) {
 	if c.images != nil {
 		return r.buildImages(c.images)
 	}

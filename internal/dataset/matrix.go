@@ -24,7 +24,7 @@ func LoadMatrix(path string, opts Options) (matrix *Matrix, err error) {
 	if err := opts.Validate(); err != nil {
 		return nil, err
 	}
-	err = request{Options: opts, unlabelled: true}.withContent(path, func(c *content) error {
+	err = reader{Options: opts, unlabelled: true}.withContent(path, func(c *content) error {
 		switch {
 		case c.array != nil:
 			matrix, err = arrayMatrix(c.array)

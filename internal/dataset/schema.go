@@ -87,6 +87,9 @@ func (s *Schema) Validate() error {
 	return nil
 }
 
+// Features returns the number of values in a row.
+func (s *Schema) Features() int { return product(s.Shape) }
+
 // FeatureNames names each feature, such as "age" or "city=Oslo". It is nil when there are no Columns.
 func (s *Schema) FeatureNames() []string {
 	var names []string
@@ -126,8 +129,8 @@ func (s *Schema) learnFills(means []float32) {
 	}
 }
 
-// fills returns each feature's fill value.
-func (s *Schema) fills() []float32 {
+// Fills returns what stands in for each feature when it is missing.
+func (s *Schema) Fills() []float32 {
 	var fills []float32
 	for _, column := range s.columnsOrPixels() {
 		for range column.features() {

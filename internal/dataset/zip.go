@@ -15,7 +15,7 @@ import (
 )
 
 // openZip opens a workbook, an npz, zipped images, or one zipped data file.
-func (r request) openZip(in *input) (*content, error) {
+func (r reader) openZip(in *input) (*content, error) {
 	stored, err := in.randomAccess()
 	if err != nil {
 		return nil, err
@@ -92,7 +92,7 @@ func readMember(member *zip.File) ([]byte, error) {
 	return data.Bytes(), err
 }
 
-func (r request) openMember(member *zip.File) (*content, error) {
+func (r reader) openMember(member *zip.File) (*content, error) {
 	data, err := readMember(member)
 	if err != nil {
 		return nil, err
@@ -107,7 +107,7 @@ func (r request) openMember(member *zip.File) (*content, error) {
 	return c, nil
 }
 
-func (r request) openWorkbook(stored *io.SectionReader, members []*zip.File, unpacked uint64) (*content, error) {
+func (r reader) openWorkbook(stored *io.SectionReader, members []*zip.File, unpacked uint64) (*content, error) {
 	if unpacked > table.MaxWorkbookBytes {
 		return nil, fmt.Errorf("the workbook unpacks to more than the limit of %d GiB; save the sheet as CSV", table.MaxWorkbookBytes>>30)
 	}

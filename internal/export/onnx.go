@@ -8,6 +8,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/sedulity-chain/sedulity/internal/model"
 	"github.com/sedulity-chain/sedulity/internal/nn"
 )
 
@@ -17,61 +18,59 @@ const (
 	irVersion = 8
 )
 
-// The names of the graph's input and output.
+// The names of the graph's input and outputs.
 const (
-	InputName  = "features"
-	OutputName = "output"
+	inputName         = "features"
+	outputName        = "output"
+	probabilitiesName = "probabilities"
 )
 
-// Network is a model together with its scaling.
-type Network struct {
-	Plan    *nn.Plan
-	Weights []nn.Tensor
-	// RawShape is a row's shape in the user's data, which may be flat where the plan's is not.
-	RawShape []int
-	// The layers get (raw - Offset) * Scale, and the user output*OutputScale + OutputOffset.
-	Offset, Scale             []float32
-	OutputScale, OutputOffset float32
-	// These become metadata, as JSON lists, if they are not nil.
-	Features, Classes []string
-}
-
-// ONNX gives a graph from raw features to class scores or the predicted value.
-func ONNX(network Network) ([]byte, error) {
+// ONNX gives a graph from raw features to class scores or the predicted value. A
+// model trained with cross-entropy has the probabilities as a second output.
+func ONNX(m *model.Model) ([]byte, error) {
 	g := new(graph)
-	for _, weight := range network.Weights {
+	for _, weight := range m.Weights {
 		g.body = g.body.bytes(5, tensor(weight.Name, typeFloat, weight.Shape, weight.Data))
 	}
-	x, input := InputName, network.Plan.Spec().Input
-	if !slices.Equal(network.RawShape, input) {
-		x = g.reshape(x, input)
-	}
-	x = g.apply("Sub", []string{x, g.constant(input, network.Offset...)})
-	x = g.apply("Mul", []string{x, g.constant(input, network.Scale...)})
-	x, err := g.layers(x, network.Plan.Layers())
+	x, err := g.layers(g.prepare(inputName, m), m.Plan().Layers())
 	if err != nil {
 		return nil, err
 	}
-	if network.OutputScale != 1 || network.OutputOffset != 0 {
-		x = g.withScalar("Add", g.withScalar("Mul", x, network.OutputScale), network.OutputOffset)
+	if m.OutputScale != 1 || m.OutputOffset != 0 {
+		x = g.withScalar("Add", g.withScalar("Mul", x, m.OutputScale), m.OutputOffset)
 	}
-	body := g.body.bytes(1, node("Identity", []string{x}, OutputName, nil)).text(2, "model").
-		bytes(11, batchOf(InputName, network.RawShape)).bytes(12, batchOf(OutputName, []int{network.Plan.Outputs()}))
+	g.output(outputName, "Identity", x, m.Plan().Outputs())
+	if m.Loss == nn.CrossEntropy {
+		g.output(probabilitiesName, "Softmax", x, m.Plan().Outputs())
+	}
+	body := g.body.text(2, "model").bytes(11, batchOf(inputName, m.Schema.Shape))
 
-	model := message{}.integer(1, irVersion).text(2, "sedulity").bytes(7, body).bytes(8, message{}.text(1, "").integer(2, opset))
-	model = withNames(withNames(model, "features", network.Features), "classes", network.Classes)
-	if len(model) > math.MaxInt32 {
+	file := message{}.integer(1, irVersion).text(2, "sedulity").bytes(7, body).bytes(8, message{}.text(1, "").integer(2, opset))
+	file = withNames(withNames(file, "features", m.Schema.FeatureNames()), "classes", m.Schema.Classes)
+	if len(file) > math.MaxInt32 {
 		return nil, errors.New("the model is past ONNX's limit of 2 GiB: use model.safetensors")
 	}
-	return model, nil
+	return file, nil
 }
 
-func withNames(model message, key string, names []string) message {
+// prepare fills a table's missing values, and scales rows as the layers need them.
+func (g *graph) prepare(x string, m *model.Model) string {
+	if raw := m.Schema.Shape; len(m.Schema.Columns) > 0 {
+		x = g.apply("Where", []string{g.apply("IsNaN", []string{x}), g.constant(raw, m.Schema.Fills()...), x})
+	}
+	if !slices.Equal(m.Schema.Shape, m.Input) {
+		x = g.reshape(x, m.Input)
+	}
+	x = g.apply("Sub", []string{x, g.constant(m.Input, m.Offset...)})
+	return g.apply("Mul", []string{x, g.constant(m.Input, m.Scale...)})
+}
+
+func withNames(file message, key string, names []string) message {
 	if names == nil {
-		return model
+		return file
 	}
 	list, _ := json.Marshal(names) // strings always encode
-	return model.bytes(14, message{}.text(1, key).bytes(2, list))
+	return file.bytes(14, message{}.text(1, key).bytes(2, list))
 }
 
 // graph is a GraphProto being written.
@@ -89,6 +88,10 @@ func (g *graph) apply(operator string, inputs []string, attributes ...message) s
 	output := g.newName(operator)
 	g.body = g.body.bytes(1, node(operator, inputs, output, attributes))
 	return output
+}
+
+func (g *graph) output(name, operator, x string, width int) {
+	g.body = g.body.bytes(1, node(operator, []string{x}, name, nil)).bytes(12, batchOf(name, []int{width}))
 }
 
 func (g *graph) constant(shape []int, values ...float32) string {

@@ -17,9 +17,9 @@ const internal = "github.com/sedulity-chain/sedulity/internal/"
 // layers lists the packages from top to bottom. A package may import only those in
 // later layers, and the ones in its own folder tree.
 var layers = [][]string{
-	{"cli"},
+	{"cli", "release"},
 	{"demo"},
-	{"cheat"},
+	{"cheat", "story"},
 	{"devnet"},
 	{"explorer"},
 	{"api"},
@@ -33,6 +33,7 @@ var layers = [][]string{
 	{"incentive"},
 	{"request"},
 	{"export"},
+	{"model"},
 	{"dataset"},
 	{"ledger"},
 	{"work/training", "work/matmul"},
@@ -40,7 +41,7 @@ var layers = [][]string{
 	{"protocol"},
 	{"nn"},
 	{"kernel"},
-	{"safetensors", "npy", "atomicfile", "printable"},
+	{"safetensors", "npy", "atomicfile", "boundedfile", "printable"},
 }
 
 var (

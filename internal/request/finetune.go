@@ -9,6 +9,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/sedulity-chain/sedulity/internal/boundedfile"
+	"github.com/sedulity-chain/sedulity/internal/model"
 	"github.com/sedulity-chain/sedulity/internal/nn"
 	"github.com/sedulity-chain/sedulity/internal/safetensors"
 	"github.com/sedulity-chain/sedulity/internal/work/training"
@@ -17,7 +19,7 @@ import (
 // base is an earlier model that a task goes on from.
 type base struct {
 	tensors []safetensors.Tensor
-	model   *Model // nil unless the weights are those of a result folder
+	model   *model.Model // nil unless the weights are those of a result folder
 }
 
 // readBase reads a safetensors file or a result folder. It gives nil for no path.
@@ -26,9 +28,9 @@ func readBase(path string) (*base, error) {
 		return nil, nil
 	}
 	if info, err := os.Stat(path); err == nil && info.IsDir() {
-		path = filepath.Join(path, WeightsFile)
+		path = filepath.Join(path, model.WeightsFile)
 	}
-	file, err := ReadFile(path, MaxWeightsBytes)
+	file, err := boundedfile.Read(path, model.MaxWeightsBytes)
 	if err != nil {
 		return nil, err
 	}
@@ -36,36 +38,20 @@ func readBase(path string) (*base, error) {
 	if b.tensors, err = safetensors.Decode(file); err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
-	if filepath.Base(path) != WeightsFile {
+	if filepath.Base(path) != model.WeightsFile {
 		return b, nil
 	}
-	description, err := ReadFile(filepath.Join(filepath.Dir(path), ModelFile), MaxModelBytes)
+	description, err := boundedfile.Read(filepath.Join(filepath.Dir(path), model.DescriptionFile), model.MaxDescriptionBytes)
 	if errors.Is(err, fs.ErrNotExist) {
 		return b, nil
 	}
 	if err == nil {
-		b.model, err = decodeModel(description)
+		b.model, err = model.ReadDescription(description)
 	}
 	if err != nil {
 		return nil, fmt.Errorf("beside %s: %w", path, err)
 	}
 	return b, nil
-}
-
-// ReadFile reads a regular file of at most limit bytes.
-func ReadFile(path string, limit uint64) ([]byte, error) {
-	info, err := os.Stat(path)
-	switch {
-	case errors.Is(err, fs.ErrNotExist):
-		return nil, fmt.Errorf("%s: %w", path, fs.ErrNotExist)
-	case err != nil:
-		return nil, err
-	case !info.Mode().IsRegular():
-		return nil, fmt.Errorf("%s is not a regular file", path)
-	case uint64(info.Size()) > limit:
-		return nil, fmt.Errorf("%s has %d bytes, the limit is %d", path, info.Size(), limit)
-	}
-	return os.ReadFile(path)
 }
 
 // adoptModel takes the layers and their input shape from the earlier model, where
@@ -87,22 +73,22 @@ func (t *trainingTask) adoptModel(b *base, features, outputs int) {
 
 // adoptScaling keeps the scaling that the earlier weights were trained with, if
 // they were trained on the same features and, for regression, the same target.
-func (t *trainingTask) adoptScaling(b *base, model *Model) bool {
+func (t *trainingTask) adoptScaling(b *base, m *model.Model) bool {
 	if b == nil || b.model == nil {
 		return false
 	}
 	earlier := b.model
-	if !slices.Equal(earlier.Input, model.Input) || !slices.Equal(earlier.Schema.FeatureNames(), model.Schema.FeatureNames()) {
+	if !slices.Equal(earlier.Input, m.Input) || !slices.Equal(earlier.Schema.FeatureNames(), m.Schema.FeatureNames()) {
 		t.notef("Warning: the earlier model was trained on other columns or categories, so its weights may not suit these.")
 		return false
 	}
-	if model.Schema.Classes == nil {
-		if earlier.Schema.Classes != nil || earlier.Schema.Label != model.Schema.Label {
+	if m.Schema.Classes == nil {
+		if earlier.Schema.Classes != nil || earlier.Schema.Label != m.Schema.Label {
 			return false
 		}
-		model.OutputOffset, model.OutputScale = earlier.OutputOffset, earlier.OutputScale
+		m.OutputOffset, m.OutputScale = earlier.OutputOffset, earlier.OutputScale
 	}
-	model.Offset, model.Scale = earlier.Offset, earlier.Scale
+	m.Offset, m.Scale = earlier.Offset, earlier.Scale
 	t.notef("Inputs are scaled as they were for the earlier model.")
 	return true
 }

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/sedulity-chain/sedulity/internal/model"
 	"github.com/sedulity-chain/sedulity/internal/work"
 	"github.com/sedulity-chain/sedulity/internal/work/matmul"
 	"github.com/sedulity-chain/sedulity/internal/work/training"
@@ -32,7 +33,7 @@ type kind struct {
 func kinds() map[string]kind {
 	return map[string]kind{
 		training.Name: {
-			open: training.Open, load: loadTraining, recipeFile: ModelFile, unpack: unpackModel, assess: assessModel,
+			open: training.Open, load: loadTraining, recipeFile: model.DescriptionFile, unpack: unpackModel, assess: assessModel,
 		},
 		matmul.Name: {
 			open: matmul.Open, load: loadMatrices, recipeFile: masksFile, unpack: unpackMatrices, assess: assessMatrices,
@@ -68,14 +69,8 @@ type Fact struct{ Name, Value string }
 
 // Assessment says how good a result is. A kind fills in what applies to it.
 type Assessment struct {
-	Facts    []Fact
-	TestRows int
-	Accuracy *float64
-	RMSE     *float64
-	// Confusion[actual][predicted] counts test rows. It is nil if there are too many
-	// classes to show.
-	Confusion [][]int
-	Classes   []string
+	Facts []Fact
+	model.Score
 }
 
 // RecipeFile is the name that a kind's recipe has in a result folder.

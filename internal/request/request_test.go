@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"math"
 	"os"
 	"path/filepath"
 	"reflect"
@@ -14,6 +13,7 @@ import (
 	"testing"
 
 	"github.com/sedulity-chain/sedulity/internal/dataset"
+	"github.com/sedulity-chain/sedulity/internal/model"
 	"github.com/sedulity-chain/sedulity/internal/protocol"
 	"github.com/sedulity-chain/sedulity/internal/work"
 	"github.com/sedulity-chain/sedulity/internal/work/training"
@@ -92,34 +92,6 @@ func TestHeldOutRowsStayOutOfTheData(t *testing.T) {
 	}
 	if public := slices.Concat(r.Spec, r.Data); bytes.Contains(public, []byte("rare")) || bytes.Contains(public, []byte("flag")) {
 		t.Fatal("miners are told the names of classes or columns")
-	}
-}
-
-func TestScaling(t *testing.T) {
-	model := new(Model)
-	rows := &dataset.Set{Rows: 4, Shape: []int{4}, Targets: []float32{10, 10, 30, 30}, Bytes: []uint8{
-		2, 9, 0, 4,
-		2, 9, 0, 4,
-		6, 9, 0, 0,
-		6, 9, 1, 0,
-	}}
-	floats := *rows
-	floats.Bytes = nil
-	for _, value := range rows.Bytes {
-		floats.Floats = append(floats.Floats, float32(value))
-	}
-	for _, rows := range []*dataset.Set{rows, &floats} {
-		model.Input = []int{4}
-		new(trainingTask).fitScaling(model, rows, nil)
-		if !slices.Equal(model.Offset, []float32{4, 9, 0.25, 2}) || !slices.Equal(model.Scale, []float32{0.5, 0, 1, 0.5}) ||
-			model.OutputOffset != 20 || model.OutputScale != 10 {
-			t.Errorf("by feature: %+v", model)
-		}
-		model.Input = []int{2, 1, 2}
-		new(trainingTask).fitScaling(model, rows, nil)
-		if !slices.Equal(model.Offset, []float32{6.5, 6.5, 1.125, 1.125}) || model.Scale[1] != float32(1/math.Sqrt(8.25)) {
-			t.Errorf("by channel: %+v", model)
-		}
 	}
 }
 
@@ -216,8 +188,8 @@ func TestFineTuning(t *testing.T) {
 	must(t, err)
 	weights := train(t, first, protocol.Hash{})[0].Content
 	must(t, os.Mkdir(filepath.Join(dir, "first"), 0o755))
-	write(t, dir, "first/"+WeightsFile, string(weights))
-	write(t, dir, "first/"+ModelFile, string(first.Recipe))
+	write(t, dir, "first/"+model.WeightsFile, string(weights))
+	write(t, dir, "first/"+model.DescriptionFile, string(first.Recipe))
 	write(t, dir, "bare.safetensors", string(weights))
 	_, firstData := decoded(t, first)
 
@@ -240,13 +212,13 @@ func TestFineTuning(t *testing.T) {
 	if _, kept := decoded(t, bare); !slices.Equal(kept.Weights, data.Weights) {
 		t.Fatal("a bare safetensors file gave other weights")
 	}
-	for want, model := range map[string]string{
+	for want, section := range map[string]string{
 		`tensor "0.weight" has shape [5 `:    fmt.Sprintf(hidden, 6, "{type = 'tanh'},", 3),
 		`no place for its tensor "2.weight"`: fmt.Sprintf(hidden, 5, "", 3),
 		"not a safetensors file":             "[model]\nweights = 'rows.csv'",
 		"does not exist":                     "[model]\nweights = 'lost'",
 	} {
-		if _, err := loadTask(t, dir, model); err == nil || !strings.Contains(err.Error(), want) {
+		if _, err := loadTask(t, dir, section); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %q", err, want)
 		}
 	}
@@ -259,16 +231,5 @@ func TestFineTuning(t *testing.T) {
 	body := 5*data.Features() + 5
 	if _, fewer := decoded(t, twoClasses); len(fewer.Weights) != body+2*5+2 || !slices.Equal(fewer.Weights[:body], data.Weights[:body]) {
 		t.Fatal("with other classes, all but the last layer must be kept")
-	}
-}
-
-func TestCellsAreSafeInASpreadsheet(t *testing.T) {
-	for text, want := range map[string]string{
-		"cat": "cat", "-1": "-1", "+2.5e3": "+2.5e3", "a-b": "a-b", "<=50K": "<=50K",
-		"=1+1": "'=1+1", "-1+cmd": "'-1+cmd", " @SUM(A1)": "' @SUM(A1)", "a;=1": "a;'=1", "\t=1": `\t=1`, "\x1b[2J": `\x1b[2J`,
-	} {
-		if got := safeCell(text); got != want {
-			t.Errorf("%q became %q, want %q", text, got, want)
-		}
 	}
 }

@@ -13,6 +13,7 @@ import (
 	"github.com/gofrs/flock"
 
 	"github.com/sedulity-chain/sedulity/internal/atomicfile"
+	"github.com/sedulity-chain/sedulity/internal/boundedfile"
 	"github.com/sedulity-chain/sedulity/internal/protocol"
 	"github.com/sedulity-chain/sedulity/internal/request"
 	"github.com/sedulity-chain/sedulity/internal/work"
@@ -101,7 +102,7 @@ func (d *desk) flush() error {
 
 // load gives the saved progress if it and all that it names are undamaged.
 func (d *desk) load(ctx context.Context, limits protocol.WorkLimits) (saved savedRun, ok bool) {
-	file, err := request.ReadFile(filepath.Join(d.dir, progressFile), maxSavedBytes)
+	file, err := boundedfile.Read(filepath.Join(d.dir, progressFile), maxSavedBytes)
 	const sumBytes = len(protocol.Hash{})
 	if err != nil || len(file) < sumBytes {
 		return saved, false

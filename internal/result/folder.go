@@ -16,6 +16,8 @@ import (
 	"regexp"
 	"slices"
 
+	"github.com/sedulity-chain/sedulity/internal/boundedfile"
+	"github.com/sedulity-chain/sedulity/internal/model"
 	"github.com/sedulity-chain/sedulity/internal/protocol"
 	"github.com/sedulity-chain/sedulity/internal/request"
 	"github.com/sedulity-chain/sedulity/internal/work"
@@ -97,7 +99,7 @@ func openFolder(path string) (*folder, error) {
 		return nil, fmt.Errorf("%s is not a result folder: give the folder that --out named", path)
 	}
 	f := &folder{path: path}
-	text, err := request.ReadFile(filepath.Join(path, sumsFile), maxSumsBytes)
+	text, err := boundedfile.Read(filepath.Join(path, sumsFile), maxSumsBytes)
 	if err != nil {
 		if _, statErr := os.Stat(filepath.Join(path, manifestFile)); statErr != nil {
 			return nil, fmt.Errorf("%s is not a result folder: it has no %s", path, manifestFile)
@@ -127,7 +129,7 @@ func (f *folder) read(name string, limit uint64) ([]byte, error) {
 	if !listed {
 		return nil, fmt.Errorf("%s is damaged: it does not list %s", sumsFile, name)
 	}
-	content, err := request.ReadFile(filepath.Join(f.path, name), limit)
+	content, err := boundedfile.Read(filepath.Join(f.path, name), limit)
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil, fmt.Errorf("%s is missing, though %s lists it", name, sumsFile)
 	}
@@ -138,21 +140,21 @@ func (f *folder) read(name string, limit uint64) ([]byte, error) {
 }
 
 // OpenModel reads the trained model of a result folder.
-func OpenModel(path string) (*request.Model, error) {
+func OpenModel(path string) (*model.Model, error) {
 	f, err := openFolder(path)
 	if err != nil {
 		return nil, err
 	}
-	if recipe, err := request.RecipeFile(f.Work.Kind); err != nil || recipe != request.ModelFile {
+	if recipe, err := request.RecipeFile(f.Work.Kind); err != nil || recipe != model.DescriptionFile {
 		return nil, fmt.Errorf("%s is the result of a %.40q task, and holds no model", path, f.Work.Kind)
 	}
-	description, err := f.read(request.ModelFile, request.MaxModelBytes)
+	description, err := f.read(model.DescriptionFile, model.MaxDescriptionBytes)
 	if err != nil {
 		return nil, err
 	}
-	weights, err := f.read(request.WeightsFile, request.MaxWeightsBytes)
+	weights, err := f.read(model.WeightsFile, model.MaxWeightsBytes)
 	if err != nil {
 		return nil, err
 	}
-	return request.ReadModel(description, weights)
+	return model.Read(description, weights)
 }

@@ -8,8 +8,9 @@ import (
 	"path/filepath"
 	"slices"
 
+	"github.com/sedulity-chain/sedulity/internal/boundedfile"
+	"github.com/sedulity-chain/sedulity/internal/model"
 	"github.com/sedulity-chain/sedulity/internal/protocol"
-	"github.com/sedulity-chain/sedulity/internal/request"
 )
 
 // CheckPath says whether a result may be written at path: where there is nothing,
@@ -85,9 +86,9 @@ func checkWritable(parent string) error {
 
 // foreignFile names something in a result folder that this program did not put there.
 func foreignFile(folder string, entries []fs.DirEntry) string {
-	ours := []string{manifestFile, sumsFile, proofFile, ReportFile, request.ModelFile, request.WeightsFile, ".DS_Store"}
+	ours := []string{manifestFile, sumsFile, proofFile, ReportFile, model.DescriptionFile, model.WeightsFile, ".DS_Store"}
 	// If the list is damaged, only the usual names count as ours.
-	text, _ := request.ReadFile(filepath.Join(folder, sumsFile), maxSumsBytes)
+	text, _ := boundedfile.Read(filepath.Join(folder, sumsFile), maxSumsBytes)
 	listed, _ := parseSums(text)
 	for _, entry := range entries {
 		name := entry.Name()

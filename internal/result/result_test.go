@@ -12,6 +12,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/sedulity-chain/sedulity/internal/model"
 	"github.com/sedulity-chain/sedulity/internal/protocol"
 	"github.com/sedulity-chain/sedulity/internal/request"
 	"github.com/sedulity-chain/sedulity/internal/work"
@@ -88,7 +89,7 @@ func filesOf(t *testing.T, root string) map[string][]byte {
 
 func TestAResultVerifies(t *testing.T) {
 	path, outcome := trained(t)
-	if outcome.Stages != 20 || outcome.ModelHash != sumOf(get(t, path, request.WeightsFile)) || outcome.TestRows != 10 {
+	if outcome.Stages != 20 || outcome.ModelHash != sumOf(get(t, path, model.WeightsFile)) || outcome.TestRows != 10 {
 		t.Fatalf("%+v", outcome)
 	}
 	all, err := Verify(t.Context(), path, VerifyOptions{All: true})
@@ -166,9 +167,9 @@ func TestForgeriesAreFound(t *testing.T) {
 		change func([]byte) []byte
 		want   string
 	}{
-		{request.WeightsFile, func(b []byte) []byte { b[len(b)-4] ^= 1; return b }, "model.safetensors is not what the proof ends in"},
-		{request.ModelFile, replace("left", "right"), "preprocessing"},
-		{request.ModelFile, replace(`"output_scale": 1`, `"output_scale": -1`), "preprocessing"},
+		{model.WeightsFile, func(b []byte) []byte { b[len(b)-4] ^= 1; return b }, "model.safetensors is not what the proof ends in"},
+		{model.DescriptionFile, replace("left", "right"), "preprocessing"},
+		{model.DescriptionFile, replace(`"output_scale": 1`, `"output_scale": -1`), "preprocessing"},
 		{proofFile, inProof(func(p *protocol.Proof) { p.Records[9].Digest[0]++ }), "stage 9 does not replay"},
 		{proofFile, inProof(func(p *protocol.Proof) { p.Result = p.Checkpoints[1] }), "not the result that the proof ends in"},
 		{proofFile, inProof(func(p *protocol.Proof) { p.Checkpoints[2] = p.Checkpoints[1] }), "the checkpoint at stage 8"},
@@ -285,7 +286,7 @@ func TestOnlyAResultIsEverReplaced(t *testing.T) {
 	must(t, CheckPath(path, true))
 	wantError(t, CheckPath(path, false), "--force")
 
-	file := put(t, filepath.Join(dir, request.WeightsFile), nil)
+	file := put(t, filepath.Join(dir, model.WeightsFile), nil)
 	put(t, filepath.Join(dir, manifestFile), nil)
 	wantError(t, CheckPath(dir, true), "never replaced")
 	wantError(t, CheckPath(file, true), "not a folder")

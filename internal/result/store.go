@@ -11,8 +11,8 @@ import (
 	"sync"
 
 	"github.com/sedulity-chain/sedulity/internal/blob"
+	"github.com/sedulity-chain/sedulity/internal/boundedfile"
 	"github.com/sedulity-chain/sedulity/internal/protocol"
-	"github.com/sedulity-chain/sedulity/internal/request"
 	"github.com/sedulity-chain/sedulity/internal/work"
 )
 
@@ -67,7 +67,7 @@ func (s *FolderStore) Get(ctx context.Context, cid protocol.CID, limit uint64) (
 		return nil, err
 	}
 	name := filepath.Join(filepath.Base(s.dir), cid.String())
-	content, err := request.ReadFile(s.path(cid), limit)
+	content, err := boundedfile.Read(s.path(cid), limit)
 	switch {
 	case errors.Is(err, fs.ErrNotExist):
 		return nil, fmt.Errorf("%w: %s is missing", work.ErrUnavailable, name)

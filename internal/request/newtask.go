@@ -17,7 +17,7 @@ import (
 	"github.com/sedulity-chain/sedulity/internal/printable"
 )
 
-//go:embed task.toml.tmpl
+//go:embed newtask.toml.tmpl
 var taskTemplate string
 
 // NewTaskFile writes out the task that Load would choose for a data file, with

@@ -10,7 +10,7 @@ import (
 )
 
 // applySchema reads a table as the training data was read.
-func (r request) applySchema(t *table.Table, separate *labelList) (*Set, error) {
+func (r reader) applySchema(t *table.Table, separate *labelList) (*Set, error) {
 	m := &matching{table: t, columns: slices.Clone(r.schema.columnsOrPixels()), needLabel: !r.unlabelled && separate == nil}
 	if err := m.match(r.Label); err != nil {
 		return nil, err
@@ -30,7 +30,7 @@ func (r request) applySchema(t *table.Table, separate *labelList) (*Set, error) 
 	if err != nil {
 		return nil, err
 	}
-	set.fill(r.schema.fills())
+	set.fill(r.schema.Fills())
 	set.Notes = slices.Concat(t.Notes(), m.notes, e.notes())
 	return set, nil
 }

@@ -33,7 +33,7 @@ type imageFile struct {
 // A file with one of these endings is meant as an image, so it is refused, not skipped, if it cannot be read.
 var imageSuffixes = []string{".png", ".jpg", ".jpeg", ".gif", ".bmp", ".webp", ".tif", ".tiff", ".heic", ".avif"}
 
-func (r request) openImage(in *input) (*content, error) {
+func (r reader) openImage(in *input) (*content, error) {
 	if !r.unlabelled {
 		return nil, errors.New("this is one image; give a folder that holds a folder of images for each class")
 	}
@@ -41,7 +41,7 @@ func (r request) openImage(in *input) (*content, error) {
 }
 
 // openImageFolder finds a folder for each class, or folders train and test that hold those.
-func (r request) openImageFolder(folder fs.FS) (*content, error) {
+func (r reader) openImageFolder(folder fs.FS) (*content, error) {
 	w := &walker{folder: folder}
 	if err := w.walk(".", 0); err != nil {
 		return nil, err
@@ -180,7 +180,7 @@ func (w *walker) list(top string) *imageList {
 }
 
 // imageLabels takes each image's class from its folder's name.
-func (r request) imageLabels(files []imageFile) (*labelList, error) {
+func (r reader) imageLabels(files []imageFile) (*labelList, error) {
 	if r.Labels != "" || r.Task == Regression || r.schema != nil && r.schema.Task == Regression {
 		return nil, errors.New("images in folders take their classes from the folders' names; for a label file or regression, save them as an npz")
 	}

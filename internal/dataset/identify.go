@@ -27,7 +27,7 @@ type content struct {
 }
 
 // withContent opens path for as long as use runs, and names the file in any error.
-func (r request) withContent(path string, use func(*content) error) error {
+func (r reader) withContent(path string, use func(*content) error) error {
 	file, err := os.Open(path)
 	if pathErr := new(fs.PathError); errors.As(err, &pathErr) {
 		return inFile(path, pathErr.Err)
@@ -40,7 +40,7 @@ func (r request) withContent(path string, use func(*content) error) error {
 	return inFile(path, err)
 }
 
-func (r request) identifyFile(file *os.File) (*content, error) {
+func (r reader) identifyFile(file *os.File) (*content, error) {
 	info, err := file.Stat()
 	if err != nil {
 		return nil, err
@@ -79,7 +79,7 @@ const (
 )
 
 // identify tells a file's format from its first bytes, and opens it.
-func (r request) identify(in *input) (*content, error) {
+func (r reader) identify(in *input) (*content, error) {
 	head, err := in.head()
 	if err != nil {
 		return nil, err
@@ -107,7 +107,7 @@ func (r request) identify(in *input) (*content, error) {
 	return tableContent(table.OpenText(in.open, r.tableOptions()))
 }
 
-func (r request) tableOptions() table.Options {
+func (r reader) tableOptions() table.Options {
 	var expected []string
 	if r.schema != nil {
 		for _, column := range r.schema.Columns {
@@ -130,7 +130,7 @@ func tableContent(t *table.Table, err error) (*content, error) {
 	return &content{format: t.Format, table: t}, nil
 }
 
-func (r request) openParquet(in *input) (*content, error) {
+func (r reader) openParquet(in *input) (*content, error) {
 	stored, err := in.randomAccess()
 	if err != nil {
 		return nil, err

@@ -6,15 +6,15 @@ import (
 	"slices"
 
 	"github.com/sedulity-chain/sedulity/internal/dataset"
+	"github.com/sedulity-chain/sedulity/internal/model"
 	"github.com/sedulity-chain/sedulity/internal/nn"
 	"github.com/sedulity-chain/sedulity/internal/protocol"
 	"github.com/sedulity-chain/sedulity/internal/work/training"
 )
 
 const (
-	domainSeed    protocol.Domain = "request/seed"
-	domainHoldout protocol.Domain = "request/holdout"
-	domainRecipe  protocol.Domain = "request/recipe"
+	domainSeed   protocol.Domain = "request/seed"
+	domainRecipe protocol.Domain = "request/recipe"
 )
 
 // build settles every choice that the task leaves open, and makes its request.
@@ -34,13 +34,13 @@ func (t *trainingTask) build(rows *dataset.Set) (*Request, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", t.source, err)
 	}
-	model := &Model{Version: modelVersion, Input: spec.Input, Layers: spec.Layers, Loss: spec.Training.Loss, Schema: train.Schema}
-	t.fitScaling(model, train, base)
-	recipe, err := model.encode()
+	m := &model.Model{Version: model.Version, Input: spec.Input, Layers: spec.Layers, Loss: spec.Training.Loss, Schema: train.Schema, OutputScale: 1}
+	t.fitScaling(m, train, base)
+	recipe, err := m.Describe()
 	if err != nil {
 		return nil, err
 	}
-	data := model.rowsOf(train)
+	data := rowsOf(m, train)
 	data.Recipe = protocol.Sum(domainRecipe, recipe)
 	if data.Weights, err = t.initialWeights(base, spec, plan); err != nil {
 		return nil, fmt.Errorf("%s: %w", t.Model.Weights, err)
@@ -51,7 +51,7 @@ func (t *trainingTask) build(rows *dataset.Set) (*Request, error) {
 		Spec:    spec.Encode(), Data: data.Encode(), Recipe: recipe,
 	}
 	if test != nil {
-		request.HeldOut = model.heldOut(test).Encode()
+		request.HeldOut = heldOut(m, test).Encode()
 	}
 	return request, nil
 }
@@ -114,67 +114,40 @@ func holds(shape []int, values int) bool {
 	return values == 1
 }
 
-// split gives the rows to train on and those to test on, which may be nil.
-func (t *trainingTask) split(rows *dataset.Set, seed protocol.Hash) (train, test *dataset.Set, err error) {
+// fitScaling sets the scaling by the training rows alone.
+func (t *trainingTask) fitScaling(m *model.Model, train *dataset.Set, base *base) {
 	switch {
-	case t.Data.Test != "":
-		opts := t.Data.Options
-		opts.Labels = t.Data.TestLabels
-		if test, err = rows.Schema.LoadLabelled(t.Data.Test, opts); err != nil {
-			return nil, nil, err
-		}
-		for _, note := range test.Notes {
-			if !slices.Contains(rows.Notes, note) {
-				t.notef("Test data: %s", note)
-			}
-		}
-		train = rows
-	case rows.Test != nil && t.Data.Holdout == nil:
-		train, test = rows, rows.Test
+	case t.Data.Standardize == nil && t.adoptScaling(base, m):
+	case valueOr(t.Data.Standardize, true):
+		m.Standardise(train)
+		t.notef("Inputs are standardised.")
 	default:
-		kept, held := holdOut(rows, valueOr(t.Data.Holdout, defaultHoldout), seed)
-		if len(held) == 0 {
-			t.notef("Training on all %d rows. None is held out, so the result will have no score.", rows.Rows)
-			return rows, nil, nil
-		}
-		train, test = rows.Select(kept), rows.Select(held)
+		m.Offset, m.Scale = make([]float32, train.Features()), slices.Repeat([]float32{1}, train.Features())
 	}
-	t.notef("Training on %d rows. The %d test rows stay on this machine.", train.Rows, test.Rows)
-	return train, test, nil
 }
 
-// holdOut draws a share of the rows, evenly from each class. Every class keeps a
-// row to train on.
-func holdOut(rows *dataset.Set, share float64, seed protocol.Hash) (kept, held []int) {
-	order := make([]int32, rows.Rows)
-	for i := range order {
-		order[i] = int32(i)
+// heldOut puts test rows in the same form as training rows, but with labels as they are.
+func heldOut(m *model.Model, rows *dataset.Set) *training.Data {
+	return &training.Data{
+		Rows: rows.Rows, Offset: m.Offset, Scale: m.Scale,
+		Bytes: rows.Bytes, Floats: rows.Floats, Labels: rows.Labels, Targets: rows.Targets,
 	}
-	nn.NewRand(protocol.Sum(domainHoldout, seed[:])).Shuffle(order)
-	classes := make([][]int32, max(len(rows.Schema.Classes), 1))
-	for _, row := range order {
-		var class int32
-		if rows.Labels != nil {
-			class = rows.Labels[row]
+}
+
+// rowsOf gives training rows, with labels in the form that the loss takes.
+func rowsOf(m *model.Model, rows *dataset.Set) *training.Data {
+	data := heldOut(m, rows)
+	switch classes := len(m.Schema.Classes); {
+	case classes == 0:
+		data.Targets = make([]float32, rows.Rows)
+		for row, target := range rows.Targets {
+			data.Targets[row] = float32((float64(target) - float64(m.OutputOffset)) / float64(m.OutputScale))
 		}
-		classes[class] = append(classes[class], row)
-	}
-	isHeld := make([]bool, rows.Rows)
-	var seen, drawn int
-	for _, members := range classes {
-		seen += len(members)
-		due := int(float64(share*float64(seen))+0.5) - drawn
-		for _, row := range members[:max(min(due, len(members)-1), 0)] {
-			isHeld[row] = true
-			drawn++
+	case m.Loss == nn.MSE:
+		data.Labels, data.Targets = nil, make([]float32, rows.Rows*classes)
+		for row, label := range rows.Labels {
+			data.Targets[row*classes+int(label)] = 1
 		}
 	}
-	for row, out := range isHeld {
-		if out {
-			held = append(held, row)
-		} else {
-			kept = append(kept, row)
-		}
-	}
-	return kept, held
+	return data
 }

@@ -1,7 +1,8 @@
-package request
+// Package model is a trained network as its user has it: the two files, the scaling
+// of raw rows, predictions and scores.
+package model
 
 import (
-	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -9,22 +10,22 @@ import (
 	"github.com/sedulity-chain/sedulity/internal/dataset"
 	"github.com/sedulity-chain/sedulity/internal/nn"
 	"github.com/sedulity-chain/sedulity/internal/safetensors"
-	"github.com/sedulity-chain/sedulity/internal/work"
 )
 
 // The two files that a trained model consists of.
 const (
-	WeightsFile = "model.safetensors"
-	ModelFile   = "model.json"
+	WeightsFile     = "model.safetensors"
+	DescriptionFile = "model.json"
 )
 
 // Limits on the two files.
 const (
-	MaxWeightsBytes = 2 << 30
-	MaxModelBytes   = 256 << 20
+	MaxWeightsBytes     = 2 << 30
+	MaxDescriptionBytes = 256 << 20
 )
 
-const modelVersion = 1
+// Version is the format version of the description.
+const Version = 1
 
 // Model is a trained network with all that it needs to go from a user's raw rows
 // to predictions. Without its weights, it is the recipe of a training task.
@@ -45,14 +46,18 @@ type Model struct {
 	plan    *nn.Plan
 }
 
-func (m *Model) encode() ([]byte, error) {
+// Plan gives the network of a model that was read.
+func (m *Model) Plan() *nn.Plan { return m.plan }
+
+// Describe gives the content of DescriptionFile.
+func (m *Model) Describe() ([]byte, error) {
 	text, err := json.MarshalIndent(m, "", " ")
 	return append(text, '\n'), err
 }
 
-// ReadModel puts a model together from the contents of its two files.
-func ReadModel(description, weights []byte) (*Model, error) {
-	model, err := decodeModel(description)
+// Read puts a model together from the contents of its two files.
+func Read(description, weights []byte) (*Model, error) {
+	model, err := ReadDescription(description)
 	if err != nil {
 		return nil, err
 	}
@@ -66,19 +71,38 @@ func ReadModel(description, weights []byte) (*Model, error) {
 		count += len(tensor.Data)
 	}
 	if count != model.plan.Parameters() {
-		return nil, fmt.Errorf("%s has %d weights, but the model of %s has %d", WeightsFile, count, ModelFile, model.plan.Parameters())
+		return nil, fmt.Errorf("%s has %d weights, but the model of %s has %d", WeightsFile, count, DescriptionFile, model.plan.Parameters())
 	}
+	trainer, err := model.load(nn.Options{}) // which checks the tensors' names and shapes
+	if err != nil {
+		return nil, err
+	}
+	trainer.Close()
 	return model, nil
 }
 
-func decodeModel(text []byte) (*Model, error) {
+// load gives a trainer that holds the weights.
+func (m *Model) load(machine nn.Options) (*nn.Trainer, error) {
+	trainer, err := nn.NewTrainer(m.plan, machine)
+	if err != nil {
+		return nil, err
+	}
+	if err := trainer.Import(m.Weights); err != nil {
+		trainer.Close()
+		return nil, fmt.Errorf("%s: %w", WeightsFile, err)
+	}
+	return trainer, nil
+}
+
+// ReadDescription gives a model with no weights.
+func ReadDescription(text []byte) (*Model, error) {
 	model := new(Model)
 	err := json.Unmarshal(text, model)
 	if err == nil {
 		err = model.prepare()
 	}
 	if err != nil {
-		return nil, fmt.Errorf("%s: %w", ModelFile, err)
+		return nil, fmt.Errorf("%s: %w", DescriptionFile, err)
 	}
 	return model, nil
 }
@@ -91,8 +115,8 @@ const (
 
 // prepare checks a description that has been read, and plans its network.
 func (m *Model) prepare() error {
-	if m.Version != modelVersion {
-		return fmt.Errorf("it has version %d, this program reads %d", m.Version, modelVersion)
+	if m.Version != Version {
+		return fmt.Errorf("it has version %d, this program reads %d", m.Version, Version)
 	}
 	if m.Schema == nil {
 		return errors.New("it has no schema")
@@ -113,52 +137,9 @@ func (m *Model) prepare() error {
 		}
 		m.plan = plan
 	}
-	if inputs := m.plan.Inputs(); len(m.Offset) != inputs || len(m.Scale) != inputs || !holds(m.Schema.Shape, inputs) ||
+	if inputs := m.plan.Inputs(); len(m.Offset) != inputs || len(m.Scale) != inputs || m.Schema.Features() != inputs ||
 		m.plan.Outputs() != max(len(m.Schema.Classes), 1) {
 		return errors.New("its layers, scaling and schema do not fit each other")
-	}
-	return nil
-}
-
-// Predict hands each row's outputs to each, in order: a score for every class, or
-// the one predicted value.
-func (m *Model) Predict(ctx context.Context, rows *dataset.Set, machine work.Machine, each func(row int, outputs []float32) error) error {
-	trainer, err := nn.NewTrainer(m.plan, nn.Options{Kernel: machine.Kernel, Threads: machine.Threads})
-	if err != nil {
-		return err
-	}
-	defer trainer.Close()
-	if err := trainer.Import(m.Weights); err != nil {
-		return fmt.Errorf("%s: %w", WeightsFile, err)
-	}
-	batch := make([]int32, m.plan.Spec().Training.BatchSize)
-	inputs := make([]float32, len(batch)*m.plan.Inputs())
-	for first := 0; first < rows.Rows; first += len(batch) {
-		if err := ctx.Err(); err != nil {
-			return err
-		}
-		batch = batch[:min(len(batch), rows.Rows-first)]
-		inputs = inputs[:len(batch)*m.plan.Inputs()]
-		for i := range batch {
-			batch[i] = int32(first + i)
-		}
-		if rows.Bytes != nil {
-			trainer.GatherBytes(inputs, rows.Bytes, batch, m.Offset, m.Scale)
-		} else {
-			trainer.GatherFloats(inputs, rows.Floats, batch, m.Offset, m.Scale)
-		}
-		outputs, err := trainer.Predict(inputs)
-		if err != nil {
-			return err
-		}
-		for i := range outputs {
-			outputs[i] = float32(outputs[i]*m.OutputScale) + m.OutputOffset
-		}
-		for i := range batch {
-			if err := each(first+i, outputs[i*m.plan.Outputs():][:m.plan.Outputs()]); err != nil {
-				return err
-			}
-		}
 	}
 	return nil
 }

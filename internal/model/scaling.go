@@ -1,41 +1,36 @@
-package request
+package model
 
 import (
 	"math"
 	"slices"
 
 	"github.com/sedulity-chain/sedulity/internal/dataset"
-	"github.com/sedulity-chain/sedulity/internal/nn"
-	"github.com/sedulity-chain/sedulity/internal/work/training"
 )
 
-// fitScaling standardises inputs and targets by the training rows alone.
-func (t *trainingTask) fitScaling(model *Model, train *dataset.Set, base *base) {
-	features := train.Features()
-	model.Offset, model.Scale = make([]float32, features), slices.Repeat([]float32{1}, features)
-	model.OutputScale = 1
-	if t.Data.Standardize == nil && t.adoptScaling(base, model) || !valueOr(t.Data.Standardize, true) {
-		return
-	}
-	groups, unit := features, "feature"
-	if len(model.Input) == 3 {
-		groups, unit = model.Input[0], "channel"
+// Standardise sets the scaling so that these rows get mean 0 and deviation 1: each
+// feature of a table, each channel of an image, and the target of a regression.
+func (m *Model) Standardise(rows *dataset.Set) {
+	features := rows.Features()
+	groups := features
+	if len(m.Input) == 3 {
+		groups = m.Input[0]
 	}
 	var spreads []spread
-	if train.Bytes != nil {
-		spreads = measureBytes(train.Bytes, groups, features/groups)
+	if rows.Bytes != nil {
+		spreads = measureBytes(rows.Bytes, groups, features/groups)
 	} else {
-		spreads = measureFloats(train.Floats, groups, features/groups)
+		spreads = measureFloats(rows.Floats, groups, features/groups)
 	}
+	m.Offset, m.Scale = make([]float32, features), make([]float32, features)
 	for f := range features {
-		model.Offset[f], model.Scale[f] = spreads[f/(features/groups)].scaling()
+		m.Offset[f], m.Scale[f] = spreads[f/(features/groups)].scaling()
 	}
-	t.notef("Each %s is standardised.", unit)
-	if train.Targets != nil {
-		target := measureFloats(train.Targets, 1, 1)[0]
-		model.OutputOffset = float32(target.mean)
+	m.OutputOffset, m.OutputScale = 0, 1
+	if rows.Targets != nil {
+		target := measureFloats(rows.Targets, 1, 1)[0]
+		m.OutputOffset = float32(target.mean)
 		if target.deviation > leastDeviation {
-			model.OutputScale = float32(target.deviation)
+			m.OutputScale = float32(target.deviation)
 		}
 	}
 }
@@ -114,30 +109,4 @@ func measureBytes(values []uint8, groups, width int) []spread {
 		spreads[g] = spread{mean: mean, deviation: math.Sqrt(variance), graded: squares[g] != sums[g]}
 	}
 	return spreads
-}
-
-// heldOut puts test rows in the same form as training rows, but with labels as they are.
-func (m *Model) heldOut(rows *dataset.Set) *training.Data {
-	return &training.Data{
-		Rows: rows.Rows, Offset: m.Offset, Scale: m.Scale,
-		Bytes: rows.Bytes, Floats: rows.Floats, Labels: rows.Labels, Targets: rows.Targets,
-	}
-}
-
-// rowsOf gives training rows, with labels in the form that the loss takes.
-func (m *Model) rowsOf(rows *dataset.Set) *training.Data {
-	data := m.heldOut(rows)
-	switch classes := len(m.Schema.Classes); {
-	case classes == 0:
-		data.Targets = make([]float32, rows.Rows)
-		for row, target := range rows.Targets {
-			data.Targets[row] = float32((float64(target) - float64(m.OutputOffset)) / float64(m.OutputScale))
-		}
-	case m.Loss == nn.MSE:
-		data.Labels, data.Targets = nil, make([]float32, rows.Rows*classes)
-		for row, label := range rows.Labels {
-			data.Targets[row*classes+int(label)] = 1
-		}
-	}
-	return data
 }
