@@ -16,14 +16,14 @@ type batch struct {
 	reader
 	writes *pebble.Batch
 	chain  protocol.Hash
-	earned map[string]int64 // changes to the sums of earnings, by key
+	moved  map[string]int64 // changes to the totals, by key
 	err    error
 }
 
 func (c *Chain) newBatch() *batch {
 	return &batch{
 		reader: reader{from: c.store.db, store: c.store}, writes: c.store.db.NewBatch(),
-		chain: c.rules.Chain, earned: map[string]int64{},
+		chain: c.rules.Chain, moved: map[string]int64{},
 	}
 }
 
@@ -34,8 +34,8 @@ func (b *batch) set(key, value []byte) { b.note(b.writes.Set(key, value, nil)) }
 func (b *batch) delete(key []byte) { b.note(b.writes.Delete(key, nil)) }
 
 func (b *batch) commit(durability *pebble.WriteOptions) error {
-	for key, change := range b.earned {
-		b.addEarnings([]byte(key), change)
+	for key, change := range b.moved {
+		b.addToTotal([]byte(key), change)
 	}
 	if b.err == nil {
 		b.err = b.store.commit(b.writes, durability)
@@ -46,9 +46,9 @@ func (b *batch) commit(durability *pebble.WriteOptions) error {
 	return b.err
 }
 
-func (b *batch) addEarnings(key []byte, change int64) {
+func (b *batch) addToTotal(key []byte, change int64) {
 	var credits int64
-	if _, err := b.read(key, "earnings", &credits); !errors.Is(err, ErrNotFound) {
+	if _, err := b.read(key, "total", &credits); !errors.Is(err, ErrNotFound) {
 		b.note(err)
 	}
 	if credits += change; credits == 0 {
@@ -127,8 +127,8 @@ func (b *batch) index(r replayed, write func(key, value []byte), sign int64) {
 		for _, topic := range topicsOf(event) {
 			write(append(topic.prefix(), Place{head.Height, uint32(i)}.bytes()...), logged)
 		}
-		if isEarning(event) {
-			b.earned[string(key(earningsKey, event.Address[:], []byte(event.Reason)))] += sign * int64(event.Amount)
+		if event.Amount > 0 && event.Reason != "" {
+			b.moved[string(key(totalKey, event.Address[:], []byte(event.Kind), []byte(" "+event.Reason)))] += sign * int64(event.Amount)
 		}
 	}
 }

@@ -84,12 +84,12 @@ func topicsOf(event ledger.Event) []Topic {
 }
 
 // isEarning tells credits that pay for work from those that only move or come back.
-func isEarning(event ledger.Event) bool {
-	switch event.Reason {
+func (m Movement) isEarning() bool {
+	switch m.Reason {
 	case ledger.ReasonGenesis, ledger.ReasonTransfer, ledger.ReasonDeposit, ledger.ReasonRefund:
 		return false
 	}
-	return event.Kind == ledger.EventCredit
+	return m.Kind == ledger.EventCredit
 }
 
 const defaultPageLimit = 100
@@ -155,14 +155,33 @@ func (s *Snapshot) Tx(id protocol.Hash) (Place, error) {
 	return *place, nil
 }
 
-// Earnings sums, by cause, what an address has been paid for its work.
-func (s *Snapshot) Earnings(address protocol.Address) (map[ledger.Reason]protocol.Amount, error) {
-	earnings, prefix := map[ledger.Reason]protocol.Amount{}, key(earningsKey, address[:])
+// Movement is a way in which credits move, with its cause.
+type Movement struct {
+	Kind   ledger.EventKind
+	Reason ledger.Reason
+}
+
+// Totals sums every movement of an address's credits.
+func (s *Snapshot) Totals(address protocol.Address) (map[Movement]protocol.Amount, error) {
+	totals, prefix := map[Movement]protocol.Amount{}, key(totalKey, address[:])
 	err := s.scan(withPrefix(prefix), func(key, value []byte) (bool, error) {
 		var credits protocol.Amount
 		err := s.decode(key, value, &credits)
-		earnings[ledger.Reason(key[len(prefix):])] = credits
+		kind, reason, _ := strings.Cut(string(key[len(prefix):]), " ")
+		totals[Movement{ledger.EventKind(kind), ledger.Reason(reason)}] = credits
 		return true, err
 	})
+	return totals, err
+}
+
+// Earnings sums, by cause, what an address has been paid for its work.
+func (s *Snapshot) Earnings(address protocol.Address) (map[ledger.Reason]protocol.Amount, error) {
+	totals, err := s.Totals(address)
+	earnings := map[ledger.Reason]protocol.Amount{}
+	for movement, credits := range totals {
+		if movement.isEarning() {
+			earnings[movement.Reason] = credits
+		}
+	}
 	return earnings, err
 }

@@ -60,6 +60,9 @@ func TestIndexesFollowATasksLife(t *testing.T) {
 			t.Errorf("an unknown transaction gave %v", err)
 		}
 		want := map[ledger.Reason]protocol.Amount{ledger.ReasonTaskReward: ledgertest.Reward * 8 / 10, ledger.ReasonBlockReward: r.rules.Money.BlockReward}
+		if got := must(s.Totals(ledgertest.Requester.Address())); got[Movement{ledger.EventDebit, ledger.ReasonTaskReward}] != 2*ledgertest.Reward {
+			t.Errorf("the requester's totals are %v", got)
+		}
 		if got := must(s.Earnings(prover)); !maps.Equal(got, want) {
 			t.Errorf("the prover earned %v, want %v", got, want)
 		}

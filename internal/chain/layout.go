@@ -30,12 +30,12 @@ const (
 	reorgKey  = 'R' // number -> the tip that this reorg left
 
 	// The best chain. All that it determines has a lower-case letter.
-	stateKey    = 's' // ledger key -> value
-	pastKey     = 'p' // ledger key, height -> the value before the block at that height changed it
-	heightKey   = 'h' // height -> id
-	txKey       = 't' // transaction id, place -> nothing
-	eventKey    = 'e' // topic, place -> loggedEvent
-	earningsKey = 'c' // address, reason -> credits
+	stateKey  = 's' // ledger key -> value
+	pastKey   = 'p' // ledger key, height -> the value before the block at that height changed it
+	heightKey = 'h' // height -> id
+	txKey     = 't' // transaction id, place -> nothing
+	eventKey  = 'e' // topic, place -> loggedEvent
+	totalKey  = 'c' // address, event kind, space, reason -> credits
 )
 
 type identity struct {
