@@ -7,15 +7,20 @@ import (
 )
 
 // weighFraud convicts the prover if the accused stage does not replay, and
-// otherwise punishes the accuser.
+// otherwise punishes the accuser. The requester needs no seat and risks nothing:
+// it has paid for the task, and has one accusation.
 func (s *state) weighFraud(task *Task, fraud *protocol.Fraud, judge judge) error {
-	attempt, seat := task.Attempt, s.seat(fraud.Duty.Seat)
+	attempt, accuser := task.Attempt, Member{Owner: task.Requester}
+	seat, seated := s.seat(fraud.Duty.Seat), !fraud.Duty.Seat.IsZero()
+	if seated {
+		accuser = Member{Seat: seat.ID, Owner: seat.Owner}
+	}
 	switch err := expectPhase(task, TaskChallenge); {
 	case err != nil:
 		return err
 	case slices.Contains(attempt.Accusers, seat.ID):
-		return broke(CodeRepeated, "seat %s has already accused this proof", seat.ID.Short())
-	case attempt.Report(seat.ID) == nil && seat.Deposit < PenaltyFor(s.Money, task.Reward, ReasonFalseAccusation):
+		return broke(CodeRepeated, "the sender has already accused this proof")
+	case seated && attempt.Report(seat.ID) == nil && seat.Deposit < PenaltyFor(s.Money, task.Reward, ReasonFalseAccusation):
 		return broke(CodeRole, "seat %s has too small a deposit to answer for a false accusation", seat.ID.Short())
 	}
 	claim, err := s.accusedClaim(task, fraud)
@@ -28,10 +33,11 @@ func (s *state) weighFraud(task *Task, fraud *protocol.Fraud, judge judge) error
 	}
 	if holds {
 		attempt.Accusers = append(attempt.Accusers, seat.ID)
-		s.fine(task, seat.ID, ReasonFalseAccusation)
+		if seated {
+			s.fine(task, seat.ID, ReasonFalseAccusation)
+		}
 		return nil
 	}
-	accuser := Member{Seat: seat.ID, Owner: seat.Owner}
 	event := about(EventFraudProved, task, accuser)
 	event.Stage = new(fraud.Stage)
 	s.emit(event)

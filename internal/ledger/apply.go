@@ -2,6 +2,7 @@ package ledger
 
 import (
 	"cmp"
+	"errors"
 	"slices"
 
 	"github.com/sedulity-chain/sedulity/internal/protocol"
@@ -48,7 +49,8 @@ func Genesis(genesis *protocol.Genesis) *Update {
 // Apply checks a block that has passed Block.Check against the view of its
 // parent, and gives its effect. The error is a *protocol.RuleError if the block
 // is invalid, and a *NeedsReplay if a verdict is missing. The header's own claim
-// is asked for last, so the ledger's checks come before that replay.
+// is asked for as late as can be, but before any other: a faked block then costs
+// one replay at most, and that replay is evidence against its seat.
 func Apply(parent View, block *protocol.Block, verdicts Verdicts) (*Update, error) {
 	s := begin(parent)
 	update, err := s.applyBlock(block, verdicts)
@@ -77,22 +79,31 @@ func (s *state) applyBlock(block *protocol.Block, verdicts Verdicts) (*Update, e
 			return nil, err
 		}
 	}
-	draft := &Draft{state: s}
+	draft, claim := &Draft{state: s}, header.Claim(*s.work(header.Task))
 	for i := range block.Txs {
-		if err := draft.Add(&block.Txs[i], verdicts); err != nil {
+		err := draft.Add(&block.Txs[i], verdicts)
+		if _, unjudged := errors.AsType[*NeedsReplay](err); unjudged {
+			return nil, cmp.Or(checkStage(claim, verdicts), err)
+		} else if err != nil {
 			return nil, err
 		}
 	}
-	claim := header.Claim(*s.work(header.Task))
-	switch holds, known := verdicts[claim.ID()]; {
-	case !known:
-		return nil, &NeedsReplay{Claim: claim}
-	case !holds:
-		return nil, broke(CodeReplay, "stage %d does not replay to a live ticket", header.Stage)
+	if err := checkStage(claim, verdicts); err != nil {
+		return nil, err
 	}
 	s.credit(Event{Address: header.Miner, Amount: s.fees, Reason: ReasonFee})
-	s.endBlock()
+	s.endBlock(draft.replays == protocol.MaxBlockReplays)
 	return &Update{Head: head, Changes: s.changes(), Events: s.events, Claims: append([]protocol.Claim{claim}, draft.claims...)}, nil
+}
+
+func checkStage(claim protocol.Claim, verdicts Verdicts) error {
+	switch holds, known := verdicts[claim.ID()]; {
+	case !known:
+		return &NeedsReplay{Claim: claim}
+	case !holds:
+		return broke(CodeReplay, "stage %d does not replay to a live ticket", claim.Stage)
+	}
+	return nil
 }
 
 func (s *state) rewardMiner(template protocol.Template) {
@@ -122,10 +133,10 @@ const maxShownFlags = 4096
 
 // endBlock does all that depends on the block's id or on deadlines. Transactions
 // depend on neither, so a miner can choose them before it knows the id.
-func (s *state) endBlock() {
+func (s *state) endBlock(crowded bool) {
 	for _, id := range slices.Clone(s.roster.Assigned) {
 		if task := s.task(id); s.err == nil {
-			s.advance(task)
+			s.advance(task, crowded)
 		}
 	}
 	s.expirePool()

@@ -71,6 +71,14 @@ func TestAttackFakedTicketByAVerifier(t *testing.T) {
 	s.wantPaid(s.verifiers[1].Owner, ledger.ReasonVerifierFee, 3*verifierFee/2)
 }
 
+// A faked block holds an accusation that fails only after its replay. Were that judged
+// first, the block would cost every node a replay, and leave no evidence.
+func TestAttackFakedTicketBehindAnAccusation(t *testing.T) {
+	s := newScene(t, short)
+	fake := s.Fake(s.Training(s.task, 0, s.Evidence(lt.Outsider, s.Seal(s.Standing().By(s.spare)))))
+	equal(t, "the block", s.Broken(fake), ledger.CodeReplay)
+}
+
 func (s *scene) mineAfter(gap protocol.Millis) {
 	s.t.Helper()
 	mining := s.Standing().By(s.spare)

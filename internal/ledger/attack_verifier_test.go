@@ -150,3 +150,87 @@ func TestCommitmentTakesBackAVote(t *testing.T) {
 	s.Drive(s.task, ledger.TaskVerified)
 	s.wantPenalties(nil)
 }
+
+// The prover shows its proof to nobody but its friend, who is half of the committee.
+func TestAttackHalfTheCommitteeVouchesForAHiddenProof(t *testing.T) {
+	s := newScene(t, short, pairCommittee)
+	s.post(0, 1, 2, 3, 4)
+	s.Mine(s.votes(protocol.PartProof, s.verifiers[0])...)
+	s.Exchange(s.task, s.Collude(s.task, s.verifiers[1]))
+	s.Wait(s.task)
+	s.wantFailures(ledger.ReasonUnverified)
+	s.wantPaid(s.prover.Owner, ledger.ReasonTaskReward, 0)
+	s.wantPaid(s.verifiers[1].Owner, ledger.ReasonVerifierFee, 0)
+}
+
+// The prover stalls an honest checkpoint until a verifier has voted on it, and then
+// withholds the forged one for good.
+func TestAttackProverUsesUpAVerifiersVote(t *testing.T) {
+	s := newScene(t, long)
+	s.post(8)
+	s.Mine(s.VoteOnCheckpoint(s.task, s.verifiers[0], 1))
+	s.Mine(s.VoteOnCheckpoint(s.task, s.verifiers[0], 4), s.VoteOnCheckpoint(s.task, s.verifiers[1], 4))
+	s.wantPenalties(penalties{s.prover: {ledger.ReasonWithheldProof, timeoutPenalty}})
+}
+
+// More provers cheat at once than a window's blocks have room for fraud proofs, so
+// that honest verifiers would be left with disputes that they cannot prove.
+func TestAttackFraudsCrowdTheWindow(t *testing.T) {
+	const provers = 14
+	s := &scene{t: t, Chain: lt.New(t, func(g *protocol.Genesis) {
+		g.Params.Groups.Size, g.Accounts[1].Seats = provers+3, provers+3-lt.Owners
+	})}
+	var txs []tx
+	for nonce := range uint64(provers) {
+		submit := &protocol.SubmitTask{Work: short, Reward: 1000}
+		txs = append(txs, protocol.NewTx(s.Rules.Chain, lt.Requester, nonce, 1, protocol.Action{SubmitTask: submit}))
+	}
+	s.Mine(txs...)
+	txs = nil
+	for _, task := range s.Roster().Assigned {
+		txs = append(txs, s.Post(task, s.Prove(task, 2)))
+	}
+	for s.Mine(txs...); len(s.Roster().Assigned) > 0; s.Mine(s.Select(txs...)...) {
+		txs = nil
+		for _, task := range s.Roster().Assigned {
+			txs = append(txs, s.Honest(task)...)
+		}
+	}
+	for _, event := range s.Events(ledger.EventPenalty) {
+		equal(t, "penalty", event.Reason, ledger.ReasonFraud)
+	}
+	equal(t, "convictions", len(s.Events(ledger.EventFraudProved)), provers)
+}
+
+// Replaying a whole run takes far longer than the usual window.
+func TestAttackCollusionIsConvictedByTheRequester(t *testing.T) {
+	s := newScene(t, lt.Spec{Stages: 200}.Work(), slowMachines)
+	s.post(100)
+	s.Mine(s.Review(s.task, false))
+	s.Exchange(s.task, s.reports(s.Collude, s.verifiers...)...)
+	for range 4 * s.Rules.Deadlines.Challenge.Blocks {
+		s.Mine()
+	}
+	s.wantStatus(ledger.TaskChallenge)
+	s.Mine(s.Accuse(s.task, seatless, 100))
+	s.wantFailures(ledger.ReasonFraud)
+	equal(t, "the requester is paid as accuser", s.paid(requester, ledger.ReasonAccusation) > 0, true)
+}
+
+func TestReviewEndsWhenItIsDoneOrLate(t *testing.T) {
+	settled := map[bool]uint64{}
+	for _, done := range []bool{true, false} {
+		s := newScene(t, lt.Spec{Stages: 200}.Work(), slowMachines)
+		s.Drive(s.task, ledger.TaskChallenge)
+		s.Mine(s.Review(s.task, false), s.Accuse(s.task, seatless, 0))
+		opened := s.Head().Height
+		if done {
+			s.Mine(s.Review(s.task, true))
+		}
+		s.Drive(s.task, ledger.TaskVerified)
+		s.wantPenalties(nil)
+		s.wantPaid(s.prover.Owner, ledger.ReasonTaskReward, proverShare)
+		settled[done] = s.Head().Height - opened
+	}
+	equal(t, "blocks until the verdict", settled, map[bool]uint64{true: 1, false: 13}) // a phase, and 20 s for the stages
+}

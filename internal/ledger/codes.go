@@ -20,7 +20,7 @@ const (
 	CodeNonce       protocol.Code = "nonce"
 	CodeFee         protocol.Code = "fee"
 	CodeFunds       protocol.Code = "funds"
-	CodeFull        protocol.Code = "full" // no room for another seat or task
+	CodeFull        protocol.Code = "full" // no room for another seat, task or vote
 	CodeReward      protocol.Code = "reward"
 	CodeNotOwner    protocol.Code = "not-owner"
 	CodePhase       protocol.Code = "phase"

@@ -80,6 +80,8 @@ func (s *state) applyTx(tx *protocol.Tx, judge judge) error {
 		return s.revealProof(task, action.RevealProof)
 	case action.Unavailable != nil:
 		return s.voteUnavailable(task, action.Unavailable)
+	case action.Review != nil:
+		return s.review(task, action.Review)
 	default:
 		return s.weighFraud(task, action.Fraud, judge)
 	}

@@ -1,13 +1,19 @@
 package ledger
 
-import "github.com/sedulity-chain/sedulity/internal/protocol"
+import (
+	"slices"
 
-// taskOf checks what all duties share: the sender owns the seat, and the message
-// is for the duty that this branch drew.
+	"github.com/sedulity-chain/sedulity/internal/protocol"
+)
+
+// taskOf checks what all duties share: the sender owns the seat or the task, and
+// the message is for the duty that this branch drew.
 func (s *state) taskOf(sender address, duty protocol.Duty) (*Task, error) {
 	task := s.task(duty.Task)
 	switch {
-	case s.seat(duty.Seat).Owner != sender:
+	case duty.Seat.IsZero() && task.Requester != sender:
+		return nil, broke(CodeNotOwner, "%s names no seat, and did not submit task %s", sender.Short(), duty.Task.Short())
+	case !duty.Seat.IsZero() && s.seat(duty.Seat).Owner != sender:
 		return nil, broke(CodeNotOwner, "%s does not own seat %s", sender.Short(), duty.Seat.Short())
 	case !task.Status.Held():
 		return nil, broke(CodePhase, "no prover holds task %s", duty.Task.Short())
@@ -85,10 +91,14 @@ func (s *state) voteUnavailable(task *Task, vote *protocol.Unavailable) error {
 	if vote.Part > protocol.PartCheckpoint || vote.Span >= spans {
 		return broke(protocol.CodeMalformed, "the task has no part %d with span %d", vote.Part, vote.Span)
 	}
-	if report.Voted {
-		return broke(CodeRepeated, "the verifier has already voted")
+	missing := Missing{Part: vote.Part, Span: vote.Span}
+	if slices.Contains(report.Votes, missing) {
+		return broke(CodeRepeated, "the verifier has already voted on this part")
 	}
-	report.Voted, report.Missing = true, &Missing{Part: vote.Part, Span: vote.Span}
+	if len(report.Votes) == s.Sampling.MaxVotes() {
+		return broke(CodeFull, "the verifier has cast its %d votes", len(report.Votes))
+	}
+	report.Votes, report.Missing = append(report.Votes, missing), &missing
 	s.emit(about(EventUnavailable, task, report.Verifier))
 	return nil
 }
@@ -132,5 +142,27 @@ func (s *state) revealProof(task *Task, reveal *protocol.RevealProof) error {
 	}
 	task.Attempt.Secret = new(reveal.Secret)
 	s.emit(about(EventSecretRevealed, task, task.Attempt.Prover))
+	return nil
+}
+
+// review gives the requester, once, as long to replay a proof as its prover had to make it.
+func (s *state) review(task *Task, review *protocol.Review) error {
+	attempt, open := task.Attempt, task.Attempt.Review != Deadline{}
+	switch {
+	case !review.Duty.Seat.IsZero():
+		return broke(CodeRole, "only the requester reviews a proof")
+	case task.Status == TaskProving:
+		return broke(CodePhase, "task %s has no proof to review", task.ID.Short())
+	case attempt.Reviewed || open && !review.Done:
+		return broke(CodeRepeated, "the requester has had its review")
+	case !open && review.Done:
+		return broke(CodePhase, "no review is open")
+	}
+	kind := EventReviewClosed
+	attempt.Review, attempt.Reviewed = Deadline{}, review.Done
+	if !review.Done {
+		kind, attempt.Review = EventReviewOpened, s.wholeRunDeadline(task)
+	}
+	s.emit(Event{Kind: kind, Task: task.ID, Address: task.Requester})
 	return nil
 }

@@ -31,6 +31,8 @@ const (
 	EventFlagsRevealed   EventKind = "flags-revealed" // with Spans, and Flags found
 	EventSecretRevealed  EventKind = "secret-revealed"
 	EventChallengeOpened EventKind = "challenge-opened"
+	EventReviewOpened    EventKind = "review-opened"
+	EventReviewClosed    EventKind = "review-closed"
 	EventFraudProved     EventKind = "fraud-proved"   // names the accuser and the Stage
 	EventAttemptFailed   EventKind = "attempt-failed" // names the prover and a Reason
 	EventTaskEnded       EventKind = "task-ended"     // names the requester; Reason is the final status
@@ -64,7 +66,7 @@ const (
 	ReasonWrongFlags      Reason = "wrong-flags"
 	ReasonSilent          Reason = "silent"
 	ReasonFalseAccusation Reason = "false-accusation"
-	ReasonUnverified      Reason = "unverified" // no verifier vouched; the prover is not punished
+	ReasonUnverified      Reason = "unverified" // too few verifiers vouched; the prover is not punished
 	ReasonBadTask         Reason = "bad-task"
 )
 

@@ -19,7 +19,7 @@ func history(t lt.T) *lt.Chain {
 	c.Submit(lt.Spec{Stages: 9, Diverges: 4}.Work())
 	pooled, seat := c.Submit(long), c.AddSeat(lt.Outsider)
 	c.Add(c.Seal(c.Training(task, 1, c.Post(task, c.Prove(task, 2)), c.Tx(lt.Requester, protocol.Action{CancelTask: &protocol.CancelTask{Task: pooled}}))))
-	c.Mine(c.Vote(task, c.Committee(task)[0], protocol.PartCheckpoint), c.Tx(lt.Requester, transfer(lt.Outsider, 5)), c.Withdraw(seat))
+	c.Mine(c.VoteOnCheckpoint(task, c.Committee(task)[0], 1), c.Tx(lt.Requester, transfer(lt.Outsider, 5)), c.Withdraw(seat), c.Review(task, false))
 	c.Drive(task, ledger.TaskChallenge)
 	c.Mine(c.Accuse(task, seat, 2), c.Evidence(lt.Requester, c.Fake(c.Standing().By(seat))))
 	return c

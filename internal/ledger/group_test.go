@@ -91,11 +91,15 @@ func TestGroupShortOfVerifiersTakesNoTask(t *testing.T) {
 }
 
 func TestDeadlinesGrowWithTheWork(t *testing.T) {
-	s := newScene(t, long, func(g *protocol.Genesis) { g.Params.Deadlines.MinCostPerMs, g.Params.Deadlines.MinBytesPerMs = 1000, 1 })
+	s := newScene(t, long, slowMachines)
 	wait := func() protocol.Millis {
 		return s.Task(s.task).Deadline.Time - s.Head().Time - s.Rules.Deadlines.Phase.Time
 	}
 	equal(t, "proving: 21 stages of 100 ms", wait(), 2100)
-	s.post()
+	s.post(20)
 	equal(t, "committing: 5 stages under 3 flags, and 4 states of 32 bytes", wait(), 1500+128)
+	s.Drive(s.task, ledger.TaskChallenge)
+	equal(t, "a dispute: the window, 3 stages and a state", wait(), s.Rules.Deadlines.Challenge.Time+300+32)
+	s.Mine(s.Review(s.task, false))
+	equal(t, "a review: 21 stages", s.Task(s.task).Attempt.Review.Time-s.Head().Time-s.Rules.Deadlines.Phase.Time, 2100)
 }

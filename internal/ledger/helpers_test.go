@@ -29,6 +29,16 @@ var (
 	long  = lt.Spec{Stages: 21}.Work()
 )
 
+var (
+	requester = lt.Requester.Address()
+	seatless  = ledger.Member{Owner: requester}
+)
+
+// slowMachines gives a stage 100 ms, and a byte 1 ms, in every deadline.
+func slowMachines(g *protocol.Genesis) {
+	g.Params.Deadlines.MinCostPerMs, g.Params.Deadlines.MinBytesPerMs = 1000, 1
+}
+
 // scene is a chain with one task that a prover holds.
 type scene struct {
 	*lt.Chain

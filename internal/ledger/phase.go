@@ -7,7 +7,8 @@ import (
 )
 
 // advance moves a held task on, if everyone has acted or its deadline has passed.
-func (s *state) advance(task *Task) {
+// A crowded block is one that had no room for another fraud proof.
+func (s *state) advance(task *Task, crowded bool) {
 	attempt, late := task.Attempt, task.Deadline.Passed(*s.head)
 	if task.Status == TaskProving || task.Status == TaskCommitting {
 		if attempt.majority((*Report).lacksData) {
@@ -46,7 +47,10 @@ func (s *state) advance(task *Task) {
 			s.convict(task, conviction{reason: ReasonNoReveal})
 		}
 	case TaskChallenge:
-		if late {
+		if crowded {
+			// Or many frauds at once would outlast the window, and convict their accusers.
+			task.Deadline.Height = max(task.Deadline.Height, s.head.Height) + 1
+		} else if late && attempt.Review.Passed(*s.head) {
 			s.settle(task)
 		}
 	}
@@ -74,30 +78,40 @@ func (s *state) dutyDeadline(cost, bytes uint64) Deadline {
 	return deadline
 }
 
+func (s *state) wholeRunDeadline(task *Task) Deadline {
+	work := s.work(task.ID)
+	return s.dutyDeadline(work.Cost, work.DataBytes)
+}
+
+// replayDeadline allows for fetching the task's data and so many states, and replaying so many stages.
+func (s *state) replayDeadline(task *Task, stages, states uint64) Deadline {
+	work := s.work(task.ID)
+	return s.dutyDeadline(protocol.MulDiv(work.Cost, stages, uint64(work.Stages)), work.DataBytes+states*work.StateBytes)
+}
+
 func (s *state) openCommits(task *Task) {
-	attempt, work := task.Attempt, s.work(task.ID)
+	attempt := task.Attempt
 	attempt.Anchor = s.head.ID
 	for i := range attempt.Committee {
-		attempt.Committee[i].Voted, attempt.Committee[i].Missing = false, nil
+		attempt.Committee[i].Votes, attempt.Committee[i].Missing = nil, nil
 	}
 	// At worst a verifier tries every flag on every stage, and all of its group's
 	// proofs arrive at once.
 	tasks := uint64(s.group(attempt.Group).InHand)
-	replays := uint64(task.Layout(s.Sampling).MostSampled(s.Sampling.Spans)) * protocol.Flags * tasks
+	replays := uint64(task.Layout(s.Sampling).MostSampled(s.Sampling.Spans)) * protocol.Flags
 	states := uint64(s.Sampling.Spans) + 2 // checkpoints, the last stage's, and the result
-	task.Status = TaskCommitting
-	task.Deadline = s.dutyDeadline(protocol.MulDiv(work.Cost, replays, uint64(work.Stages)), work.DataBytes+states*work.StateBytes)
+	task.Status, task.Deadline = TaskCommitting, s.replayDeadline(task, tasks*replays, tasks*states)
 }
 
 func (s *state) openChallenge(task *Task) {
-	wait := s.Deadlines.Challenge
-	// A verifier that disputes the proof is punished unless its fraud proof lands,
-	// so it gets as long as any other duty.
+	from := s.after(protocol.Wait{})
+	// A verifier that disputes the proof is punished unless its fraud proof lands. It may
+	// have to replay its span again, and then a miner must fetch and replay the stage.
 	if task.Attempt.count(func(r *Report) bool { return r.Revealed() && !s.agrees(task.Attempt, r) }) > 0 {
-		wait.Blocks += s.Deadlines.Phase.Blocks
-		wait.Time += s.Deadlines.Phase.Time
+		from = s.replayDeadline(task, uint64(task.Layout(s.Sampling).MostSampled(1)), 1)
 	}
-	task.Status, task.Deadline = TaskChallenge, s.after(wait)
+	wait := s.Deadlines.Challenge
+	task.Status, task.Deadline = TaskChallenge, Deadline{Height: from.Height + wait.Blocks, Time: from.Time + wait.Time}
 	s.emit(Event{Kind: EventChallengeOpened, Task: task.ID})
 }
 

@@ -85,8 +85,7 @@ func (s *state) assign(task *Task, prover *Seat) {
 		task.Attempt.Committee = append(task.Attempt.Committee, Report{Verifier: Member{Seat: id, Owner: verifier.Owner}})
 	}
 	task.Attempts++
-	work := s.work(task.ID)
-	task.Status, task.Deadline = TaskProving, s.dutyDeadline(work.Cost, work.DataBytes)
+	task.Status, task.Deadline = TaskProving, s.wholeRunDeadline(task)
 	s.roster.Pool, s.roster.Assigned = without(s.roster.Pool, task.ID), append(s.roster.Assigned, task.ID)
 	event := about(EventTaskAssigned, task, task.Attempt.Prover)
 	event.Group = group.ID

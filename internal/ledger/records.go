@@ -164,7 +164,11 @@ type Attempt struct {
 
 	Proof    *Posted         `json:"proof"`
 	Secret   *protocol.Hash  `json:"secret"`
-	Accusers []protocol.Hash `json:"false_accusers"`
+	Accusers []protocol.Hash `json:"false_accusers"` // seats; zero is the requester
+
+	// Review is how long the requester may replay the proof; Reviewed says that it is done.
+	Review   Deadline `json:"review_ends,omitzero"`
+	Reviewed bool     `json:"reviewed,omitzero"`
 }
 
 // ShownFlag is a flag 1 or 2 that a block made public, and that earns no bonus.
@@ -188,9 +192,9 @@ type Posted struct {
 type Report struct {
 	_        struct{} `cbor:",toarray"`
 	Verifier Member   `json:"verifier"`
-	// Voted says that the verifier has used this phase's one availability vote.
-	// Missing is that vote, until the verifier gets the content and commits.
-	Voted      bool            `json:"voted"`
+	// Votes lists the verifier's availability votes in this phase. Missing is the
+	// latest, and stands until the verifier gets the content and commits.
+	Votes      []Missing       `json:"votes"`
 	Missing    *Missing        `json:"missing"`
 	Commitment *protocol.Hash  `json:"commitment"`
 	Spans      []protocol.Span `json:"spans"` // empty until revealed

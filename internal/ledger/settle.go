@@ -23,18 +23,20 @@ func (s *state) fineIfSilent(task *Task, report *Report) {
 	}
 }
 
-// settle ends an attempt against which no fraud was proved. It passes if at least
-// one verifier's report was right.
+// settle ends an attempt against which no fraud was proved. It passes if more
+// verifiers vouch for it than miss a part of it: nobody can prove fraud on content
+// that only the prover's friends have seen.
 func (s *state) settle(task *Task) {
 	attempt, payout := task.Attempt, s.payout(task)
-	left, passed := task.Reward, false
+	vouching := attempt.count(func(r *Report) bool { return r.Missing == nil && r.Revealed() && s.agrees(attempt, r) })
+	left, passed := task.Reward, vouching > attempt.count(func(r *Report) bool { return r.Missing != nil })
 	for i := range attempt.Committee {
 		switch report := &attempt.Committee[i]; {
 		case !report.Revealed():
 			s.fineIfSilent(task, report)
 		case !s.agrees(attempt, report):
 			s.fine(task, report.Verifier.Seat, ReasonWrongFlags)
-		default:
+		case passed:
 			captured := attempt.captured(report)
 			bonus := payout.FlagBonus * amount(captured)
 			s.pay(task, report.Verifier, payout.VerifierFee, ReasonVerifierFee)
@@ -42,7 +44,7 @@ func (s *state) settle(task *Task) {
 				Task: task.ID, Seat: report.Verifier.Seat, Address: report.Verifier.Owner,
 				Amount: bonus, Reason: ReasonFlagBonus, Flags: captured,
 			})
-			left, passed = left-payout.VerifierFee-bonus, true
+			left -= payout.VerifierFee + bonus
 		}
 	}
 	if !passed {

@@ -8,8 +8,6 @@ import (
 	"github.com/sedulity-chain/sedulity/internal/protocol"
 )
 
-var requester = lt.Requester.Address()
-
 func TestPayoutOf(t *testing.T) {
 	for _, row := range []struct {
 		name         string

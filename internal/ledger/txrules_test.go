@@ -132,7 +132,7 @@ func TestProvingRules(t *testing.T) {
 func TestCommittingRules(t *testing.T) {
 	s := sceneAt(t, ledger.TaskCommitting)
 	commit := s.Commit(s.Verify(s.task, s.verifiers[0]))
-	vote := s.edited(s.Vote(s.task, s.verifiers[0], protocol.PartCheckpoint), func(t *tx) { t.Action.Unavailable.Span = 2 })
+	vote := s.VoteOnCheckpoint(s.task, s.verifiers[0], 2)
 	s.check(
 		txRule{"not on the committee", commit, func(t *tx) { t.Sender, t.Action.Commit.Duty.Seat = s.spare.Owner, s.spare.Seat }, ledger.CodeRole},
 		txRule{"the assignment's anchor", commit, func(t *tx) { t.Action.Commit.Duty.Anchor = s.Blocks()[0].ID() }, ledger.CodeAnchor},
@@ -141,6 +141,35 @@ func TestCommittingRules(t *testing.T) {
 	)
 	equal(t, "two commitments", s.Refusal(commit, commit), ledger.CodeRepeated)
 	equal(t, "a vote that a commitment took back, again", s.Refusal(vote, commit, vote), ledger.CodeRepeated)
+}
+
+func TestVotesHaveALimit(t *testing.T) {
+	s := newScene(t, long)
+	s.post()
+	var votes []tx
+	for span := range uint32(11) {
+		votes = append(votes, s.VoteOnCheckpoint(s.task, s.verifiers[0], span))
+	}
+	equal(t, "alpha + 8 votes", s.Refusal(votes[:10]...), "")
+	equal(t, "one more", s.Refusal(votes...), ledger.CodeFull)
+}
+
+func TestReviewRules(t *testing.T) {
+	s := newScene(t, short)
+	equal(t, "before the proof", s.Refusal(s.Review(s.task, false)), ledger.CodePhase)
+	s.post()
+	open, done := s.Review(s.task, false), s.Review(s.task, true)
+	s.check(
+		txRule{"another's task", open, sentBy(lt.Outsider), ledger.CodeNotOwner},
+		txRule{"by a seat", open, func(t *tx) { t.Sender, t.Action.Review.Duty.Seat = s.spare.Owner, s.spare.Seat }, ledger.CodeRole},
+		txRule{"done before it began", open, func(t *tx) { t.Action.Review.Done = true }, ledger.CodePhase},
+	)
+	equal(t, "begun and done", s.Refusal(open, done), "")
+	equal(t, "begun twice", s.Refusal(open, open), ledger.CodeRepeated)
+	equal(t, "begun again", s.Refusal(open, done, open), ledger.CodeRepeated)
+	equal(t, "done twice", s.Refusal(open, done, done), ledger.CodeRepeated)
+	commit := s.edited(s.Honest(s.task)[0], func(t *tx) { t.Sender, t.Action.Commit.Duty.Seat = requester, protocol.Hash{} })
+	equal(t, "a verifier's duty from the requester", s.Refusal(commit), ledger.CodeRole)
 }
 
 func TestRevealingRules(t *testing.T) {
@@ -172,6 +201,7 @@ func TestFraudProofRules(t *testing.T) {
 	fraud, first := s.Accuse(s.task, s.spare, 2), s.Accuse(s.task, s.spare, 0)
 	s.check(
 		txRule{"no deposit to lose", fraud, func(t *tx) { t.Sender, t.Action.Fraud.Duty.Seat = gone.Owner, gone.Seat }, ledger.CodeRole},
+		txRule{"no seat, and not the requester", fraud, func(t *tx) { t.Action.Fraud.Duty.Seat = protocol.Hash{} }, ledger.CodeNotOwner},
 		txRule{"no previous record", fraud, func(t *tx) { t.Action.Fraud.Previous = nil }, protocol.CodeMalformed},
 		txRule{"no start state", fraud, func(t *tx) { t.Action.Fraud.StartCID = nil }, protocol.CodeMalformed},
 		txRule{"a start state for stage 0", first, func(t *tx) { t.Action.Fraud.StartCID = fraud.Action.Fraud.StartCID }, protocol.CodeMalformed},
@@ -181,6 +211,7 @@ func TestFraudProofRules(t *testing.T) {
 		txRule{"stage past the last", fraud, func(t *tx) { t.Action.Fraud.Stage = 1<<32 - 1 }, protocol.CodeMerklePath},
 	)
 	equal(t, "two accusations by one seat", s.Refusal(first, fraud), ledger.CodeRepeated)
+	equal(t, "two accusations by the requester", s.Refusal(s.Accuse(s.task, seatless, 0), s.Accuse(s.task, seatless, 2)), ledger.CodeRepeated)
 	equal(t, "two convictions", s.Refusal(fraud, s.Accuse(s.task, s.verifiers[0], 2)), ledger.CodePhase)
 }
 

@@ -155,6 +155,7 @@ func (w *walk) duties(task *ledger.Task) []tx {
 	if 2*honest < len(attempt.Committee) || honest == 0 {
 		w.captured[attempt.Prover.Seat] = true
 	}
+	txs = append(txs, w.meddling(task, opens)...)
 	cheats := !w.honest[attempt.Prover.Owner]
 	switch {
 	case !opens || cheats && w.below(3) > 0:
@@ -170,6 +171,17 @@ func (w *walk) duties(task *ledger.Task) []tx {
 		txs = append(txs, w.RevealSecret(task.ID))
 	}
 	return txs
+}
+
+// meddling is what a task's requester sends.
+func (w *walk) meddling(task *ledger.Task, opens bool) []tx {
+	switch choice := w.below(10); {
+	case choice < 2:
+		return []tx{w.Review(task.ID, choice == 1)}
+	case choice == 2 && opens && task.Status == ledger.TaskChallenge:
+		return []tx{w.Accuse(task.ID, ledger.Member{Owner: task.Requester}, uint32(w.below(int(task.Attempt.Proof.Stages))))}
+	}
+	return nil
 }
 
 // mischief is what a dishonest verifier sends.

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"sync"
 
 	"github.com/sedulity-chain/sedulity/internal/ledger"
 	"github.com/sedulity-chain/sedulity/internal/protocol"
@@ -21,11 +22,12 @@ type Challenged struct {
 }
 
 // ErrNoSeat says that fraud was found, but this key cannot answer for an accusation.
-var ErrNoSeat = errors.New("a fraud proof must come from a seat with a deposit: add one with `sedulity seat add`")
+var ErrNoSeat = errors.New("a fraud proof must come from the task's requester or from a seat with a deposit: add one with `sedulity seat add`")
 
 // Challenge replays every stage of a task's posted proof, where a committee only
 // samples. If a stage does not replay, it sends the fraud proof and waits for the
-// verdict. It works whether or not the miner runs. progress may be nil.
+// verdict. For the key's own task it holds the challenge window open meanwhile.
+// It works whether or not the miner runs. progress may be nil.
 func (m *Miner) Challenge(ctx context.Context, id protocol.Hash, progress func(done, total uint32)) (Challenged, error) {
 	rules, task, err := m.readAnyTask(id)
 	if err != nil {
@@ -33,6 +35,9 @@ func (m *Miner) Challenge(ctx context.Context, id protocol.Hash, progress func(d
 	}
 	if task.Attempt == nil || task.Attempt.Proof == nil {
 		return Challenged{}, fmt.Errorf("task %s is %s and has no proof to replay", id.Short(), task.Status)
+	}
+	if task.Requester == m.Key.Address() {
+		defer m.holdWindow(ctx, id)()
 	}
 	job, err := m.Jobs.Borrow(ctx, task.work)
 	if err != nil {
@@ -58,6 +63,30 @@ func (m *Miner) Challenge(ctx context.Context, id protocol.Hash, progress func(d
 	return m.pursue(ctx, task, found)
 }
 
+// holdWindow asks for time to review a task's proof. The function that it gives hands
+// back what is left, so that an honest prover does not wait for its pay.
+func (m *Miner) holdWindow(ctx context.Context, id protocol.Hash) (release func()) {
+	// tell repeats its message at each tip, for as long as it is wanted.
+	tell := func(ctx context.Context, done bool, wanted func(*ledger.Attempt) bool) {
+		_ = m.watch(ctx, func(b *board) (bool, error) { // at worst the window keeps its deadline
+			_, task, err := m.readAnyTask(id)
+			if err != nil || !task.Status.Held() || task.Attempt.Proof == nil || !wanted(task.Attempt) {
+				return true, err
+			}
+			m.send(ctx, b, protocol.Action{Review: &protocol.Review{Duty: task.Duty(protocol.Hash{}), Done: done}})
+			return false, nil
+		})
+	}
+	var opening sync.WaitGroup
+	opening.Go(func() {
+		tell(ctx, false, func(a *ledger.Attempt) bool { return a.Review == ledger.Deadline{} && !a.Reviewed })
+	})
+	return func() {
+		opening.Wait()
+		tell(ctx, true, func(a *ledger.Attempt) bool { return a.Review != ledger.Deadline{} })
+	}
+}
+
 // pursue follows the attempt until the findings agree with its secret, or it ends.
 func (m *Miner) pursue(ctx context.Context, audited heldTask, found *findings) (Challenged, error) {
 	outcome := Challenged{Stages: found.audit.Proof.Stages()}
@@ -77,7 +106,10 @@ func (m *Miner) pursue(ctx context.Context, audited heldTask, found *findings) (
 		if attempt.Secret == nil || task.Status == ledger.TaskRevealing || attempt.Proof.Root != audited.Attempt.Proof.Root {
 			return task.Status.Ended(), nil
 		}
-		seat := b.bestFundedSeat()
+		seat, own := b.bestFundedSeat(), task.Requester == m.Key.Address()
+		if own {
+			seat = protocol.Hash{}
+		}
 		fraud, err := m.accusation(ctx, found, task.Duty(seat), *attempt.Secret, b.rules.Sampling.FlagRate)
 		if fraud == nil {
 			return true, err
@@ -86,7 +118,7 @@ func (m *Miner) pursue(ctx context.Context, audited heldTask, found *findings) (
 		switch {
 		case task.Status.Ended():
 			return true, nil
-		case seat.IsZero():
+		case seat.IsZero() && !own:
 			return true, ErrNoSeat
 		}
 		m.send(ctx, b, protocol.Action{Fraud: new(*fraud)})

@@ -3,6 +3,7 @@ package miner
 import (
 	"context"
 	"errors"
+	"slices"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -18,8 +19,7 @@ type verification struct {
 	key   dutyKey
 	rules *ledger.Rules
 	task  heldTask
-	// missing takes the first part that cannot be had; a verifier has one vote.
-	missing chan ledger.Missing
+	parts *errgroup.Group // all that runs beside the examination
 	// screened is what was found outside the sample. It is in no report, but can prove fraud.
 	screened *findings
 }
@@ -28,15 +28,14 @@ type verification struct {
 // a sample, reports the flags and proves any fraud that it met.
 func (m *Miner) verify(ctx context.Context, key dutyKey) error {
 	return m.watchDuty(ctx, key, func(b *board, task heldTask) error {
-		v := &verification{Miner: m, key: key, rules: b.rules, task: task, missing: make(chan ledger.Missing, 1)}
 		parts, ctx := errgroup.WithContext(ctx)
-		parts.Go(func() error { return v.voteIfMissing(ctx) })
-		parts.Go(func() error { return v.examine(ctx, parts) })
+		v := &verification{Miner: m, key: key, rules: b.rules, task: task, parts: parts}
+		parts.Go(func() error { return v.examine(ctx) })
 		return parts.Wait()
 	})
 }
 
-func (v *verification) examine(ctx context.Context, parts *errgroup.Group) error {
+func (v *verification) examine(ctx context.Context) error {
 	var job work.Job
 	err := v.obtain(ctx, ledger.Missing{Part: protocol.PartData}, func() (err error) {
 		job, err = v.Jobs.Borrow(ctx, v.task.work)
@@ -57,7 +56,7 @@ func (v *verification) examine(ctx context.Context, parts *errgroup.Group) error
 	if err != nil {
 		return err
 	}
-	parts.Go(func() error { return v.secondVotes(ctx, audit) })
+	v.parts.Go(func() error { return v.secondVotes(ctx, audit) })
 
 	// From the verifier's own secret, so that the prover cannot know the sample.
 	reveal := protocol.RevealFlags{Duty: v.task.Duty(v.key.seat), Salt: v.Key.Derive("sample", v.rules.Chain, v.key.runID(), v.key.anchor)}
@@ -96,21 +95,27 @@ func (v *verification) screen(ctx context.Context, audit work.Audit) (*findings,
 	return v.replay(ctx, audit, spans, work.AnyFlag)
 }
 
+// fetchSample asks for all parts at once. One after another, a prover could stall the
+// harmless ones until it was too late to vote on the one that it forged.
 func (v *verification) fetchSample(ctx context.Context, audit work.Audit, spans []protocol.Span) error {
+	fetches, ctx := errgroup.WithContext(ctx)
 	for _, span := range spans {
-		err := v.obtain(ctx, ledger.Missing{Part: protocol.PartCheckpoint, Span: span.Index}, func() error {
-			_, err := audit.Checkpoint(ctx, span)
-			return err
+		fetches.Go(func() error { return v.obtainCheckpoint(ctx, audit, span) })
+	}
+	if !audit.Proof.Diverged() {
+		fetches.Go(func() error {
+			return v.obtain(ctx, ledger.Missing{Part: protocol.PartResult}, func() error {
+				_, err := audit.Result(ctx)
+				return err
+			})
 		})
-		if err != nil {
-			return err
-		}
 	}
-	if audit.Proof.Diverged() {
-		return nil
-	}
-	return v.obtain(ctx, ledger.Missing{Part: protocol.PartResult}, func() error {
-		_, err := audit.Result(ctx)
+	return fetches.Wait()
+}
+
+func (v *verification) obtainCheckpoint(ctx context.Context, audit work.Audit, span protocol.Span) error {
+	return v.obtain(ctx, ledger.Missing{Part: protocol.PartCheckpoint, Span: span.Index}, func() error {
+		_, err := audit.Checkpoint(ctx, span)
 		return err
 	})
 }
@@ -146,17 +151,11 @@ func (v *verification) secondVotes(ctx context.Context, audit work.Audit) error 
 			return nil
 		}
 		for _, report := range task.Attempt.Committee {
-			missing := report.Missing
-			if missing == nil || missing.Part != protocol.PartCheckpoint || tried[missing.Span] || report.Verifier.Seat == v.key.seat {
-				continue
-			}
-			tried[missing.Span] = true
-			err := v.obtain(ctx, *missing, func() error {
-				_, err := audit.Checkpoint(ctx, task.Layout(v.rules.Sampling).Span(missing.Span))
-				return err
-			})
-			if err != nil {
-				return err
+			for _, vote := range report.Votes {
+				if report.Missing != nil && vote.Part == protocol.PartCheckpoint && !tried[vote.Span] && report.Verifier.Seat != v.key.seat {
+					tried[vote.Span] = true
+					v.parts.Go(func() error { return v.obtainCheckpoint(ctx, audit, task.Layout(v.rules.Sampling).Span(vote.Span)) })
+				}
 			}
 		}
 		return nil
@@ -167,18 +166,18 @@ func (v *verification) secondVotes(ctx context.Context, audit work.Audit) error 
 // part is missing, which leaves the other verifiers as long to try, and goes on.
 func (v *verification) obtain(ctx context.Context, part ledger.Missing, fetch func() error) error {
 	voteAt := time.Now().Add(v.rules.Deadlines.Phase.Time.Duration() / 3)
-	for {
+	voting, stopVoting := context.WithCancel(ctx)
+	defer stopVoting()
+	for voted := false; ; {
 		err := fetch()
 		malformed := errors.Is(err, work.ErrMalformed)
 		if !malformed && !errors.Is(err, work.ErrUnavailable) {
 			return err
 		}
-		if malformed || time.Now().After(voteAt) {
-			select {
-			case v.missing <- part:
-				v.Log.Debug("content is missing", "task", v.key.task.Short(), "error", err)
-			default:
-			}
+		if !voted && (malformed || time.Now().After(voteAt)) {
+			voted = true
+			v.Log.Warn("voting that content is not available", "task", v.key.task.Short(), "part", part.Part, "span", part.Span, "error", err)
+			v.parts.Go(func() error { return v.vote(voting, part) })
 		}
 		if malformed {
 			<-ctx.Done() // trying again cannot mend it
@@ -189,17 +188,17 @@ func (v *verification) obtain(ctx context.Context, part ledger.Missing, fetch fu
 	}
 }
 
-func (v *verification) voteIfMissing(ctx context.Context) error {
-	select {
-	case <-ctx.Done():
-		return ctx.Err()
-	case part := <-v.missing:
-		v.Log.Warn("voting that content is not available", "task", v.key.task.Short(), "part", part.Part, "span", part.Span)
-		return v.watchDuty(ctx, v.key, func(b *board, task heldTask) error {
-			if open := task.Status == ledger.TaskProving || task.Status == ledger.TaskCommitting; open && !task.Attempt.Report(v.key.seat).Voted {
-				v.send(ctx, b, protocol.Action{Unavailable: &protocol.Unavailable{Duty: task.Duty(v.key.seat), Part: part.Part, Span: part.Span}})
-			}
-			return nil
-		})
+// vote says that a part is missing, until ctx ends.
+func (v *verification) vote(ctx context.Context, part ledger.Missing) error {
+	err := v.watchDuty(ctx, v.key, func(b *board, task heldTask) error {
+		open := task.Status == ledger.TaskProving || task.Status == ledger.TaskCommitting
+		if open && !slices.Contains(task.Attempt.Report(v.key.seat).Votes, part) {
+			v.send(ctx, b, protocol.Action{Unavailable: &protocol.Unavailable{Duty: task.Duty(v.key.seat), Part: part.Part, Span: part.Span}})
+		}
+		return nil
+	})
+	if ctx.Err() != nil {
+		return nil // the part has come, or the duty is over
 	}
+	return err
 }

@@ -3,7 +3,7 @@ package protocol
 // Duty says for which task a seat speaks. Anchor is the block that drew the duty:
 // the one that assigned the task until a proof is on the chain, then the one that
 // included the proof. On any other branch the message is invalid, so a reorg
-// cannot turn an honest answer into a wrong one.
+// cannot turn an honest answer into a wrong one. With no Seat, the task's requester speaks.
 type Duty struct {
 	_      struct{} `cbor:",toarray"`
 	Task   Hash     `json:"task"`
@@ -76,6 +76,14 @@ type Fraud struct {
 	StartCID CID      `json:"start_cid"` // empty for stage 0
 }
 
+// Review holds the challenge window open while the requester replays all of a
+// proof, which can take as long as the training did. With Done it lets go.
+type Review struct {
+	_    struct{} `cbor:",toarray"`
+	Duty Duty     `json:"duty"`
+	Done bool     `json:"done"`
+}
+
 // Duty gives the duty that the action answers, if it answers one.
 func (a Action) Duty() (Duty, bool) {
 	switch {
@@ -91,6 +99,8 @@ func (a Action) Duty() (Duty, bool) {
 		return a.Unavailable.Duty, true
 	case a.Fraud != nil:
 		return a.Fraud.Duty, true
+	case a.Review != nil:
+		return a.Review.Duty, true
 	}
 	return Duty{}, false
 }

@@ -105,6 +105,10 @@ type Sampling struct {
 	FlagRate   Share    `json:"flag_rate"`   // xi
 }
 
+// MaxVotes bounds a verifier's availability votes in one phase. It covers every part
+// that the verifier needs, so a prover cannot use up its votes on harmless ones.
+func (s Sampling) MaxVotes() int { return int(s.Spans) + 8 }
+
 // Money sets deposits, rewards, prices and penalties.
 type Money struct {
 	_              struct{} `cbor:",toarray"`
@@ -141,7 +145,7 @@ type Deadlines struct {
 	MinCostPerMs  uint64 `json:"min_cost_per_ms"`
 	MinBytesPerMs uint64 `json:"min_bytes_per_ms"`
 
-	Challenge Wait `json:"challenge"` // lengthened by Phase when a report disputes the proof
+	Challenge Wait `json:"challenge"` // lengthened by a dispute or a review
 	Queue     Wait `json:"queue"`     // before a smaller group forms
 	IdleGroup Wait `json:"idle_group"`
 	Pool      Wait `json:"pool"`

@@ -32,6 +32,7 @@ type Action struct {
 	Unavailable *Unavailable `cbor:"10,keyasint,omitzero" json:"unavailable,omitempty"`
 	Fraud       *Fraud       `cbor:"11,keyasint,omitzero" json:"fraud,omitempty"`
 	Evidence    *Evidence    `cbor:"12,keyasint,omitzero" json:"evidence,omitempty"`
+	Review      *Review      `cbor:"13,keyasint,omitzero" json:"review,omitempty"`
 }
 
 // Transfer moves spendable credits.
@@ -83,6 +84,7 @@ func (a Action) Name() string {
 		{"submit_task", a.SubmitTask != nil}, {"cancel_task", a.CancelTask != nil}, {"post_proof", a.PostProof != nil},
 		{"commit", a.Commit != nil}, {"reveal_flags", a.RevealFlags != nil}, {"reveal_proof", a.RevealProof != nil},
 		{"unavailable", a.Unavailable != nil}, {"fraud", a.Fraud != nil}, {"evidence", a.Evidence != nil},
+		{"review", a.Review != nil},
 	} {
 		if field.set && found != "" {
 			return ""

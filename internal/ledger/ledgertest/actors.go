@@ -172,7 +172,19 @@ func (c *Chain) Vote(task protocol.Hash, verifier ledger.Member, part protocol.P
 	return c.Tx(KeyOf(verifier.Owner), protocol.Action{Unavailable: vote})
 }
 
-// Accuse is a seat's fraud proof against a stage, true or not.
+// VoteOnCheckpoint is a verifier's vote that a span's first state is not available.
+func (c *Chain) VoteOnCheckpoint(task protocol.Hash, verifier ledger.Member, span uint32) protocol.Tx {
+	vote := &protocol.Unavailable{Duty: c.Task(task).Duty(verifier.Seat), Part: protocol.PartCheckpoint, Span: span}
+	return c.Tx(KeyOf(verifier.Owner), protocol.Action{Unavailable: vote})
+}
+
+// Review is the message with which a task's requester begins or ends its replay of the proof.
+func (c *Chain) Review(task protocol.Hash, done bool) protocol.Tx {
+	held := c.Task(task)
+	return c.Tx(KeyOf(held.Requester), protocol.Action{Review: &protocol.Review{Duty: held.Duty(protocol.Hash{}), Done: done}})
+}
+
+// Accuse is a fraud proof against a stage, true or not. The requester needs no seat for it.
 func (c *Chain) Accuse(task protocol.Hash, accuser ledger.Member, stage uint32) protocol.Tx {
 	proof := c.Proof(task)
 	start := CIDOf(proof.Records[max(stage, 1)-1].End)
