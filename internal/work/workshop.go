@@ -53,7 +53,9 @@ func (w *Workshop) Meter() *Meter { return &w.meter }
 // Borrow gives a job for the caller's sole use. Closing it hands it back.
 func (w *Workshop) Borrow(ctx context.Context, task protocol.Work) (Job, error) {
 	name := protocol.Sum(protocol.DomainClaim, protocol.Encode(task))
-	job, data := w.reuse(name, task.DataHash)
+	// Data in memory must not stand in for a CID that gives none: nodes that lack it could never follow.
+	dataHash := protocol.Sum(protocol.DomainClaim, protocol.Encode([]any{task.Data, task.DataHash, task.DataBytes}))
+	job, data := w.reuse(name, dataHash)
 	if job != nil {
 		return job, nil
 	}
@@ -67,7 +69,7 @@ func (w *Workshop) Borrow(ctx context.Context, task protocol.Work) (Job, error) 
 	if err != nil {
 		return nil, err
 	}
-	job = &loan{Job: opened, workshop: w, task: name, dataHash: task.DataHash, data: data}
+	job = &loan{Job: opened, workshop: w, task: name, dataHash: dataHash, data: data}
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	w.lent = append(w.lent, job)

@@ -50,8 +50,12 @@ func TestJudge(t *testing.T) {
 	} {
 		t.Run(test.name, func(t *testing.T) {
 			claim := claimOf(task, proof, 3, proof.Checkpoints[1])
+			// What the honest claim leaves in memory must not change the verdict.
+			workshop := NewWorkshop(l.kinds(), l, limits, Machine{})
+			_, err := workshop.Judge(t.Context(), claim)
+			must(t, err)
 			test.change(&claim)
-			holds, err := NewWorkshop(l.kinds(), l, limits, Machine{}).Judge(t.Context(), claim)
+			holds, err := workshop.Judge(t.Context(), claim)
 			if wantError(t, err, test.err); holds != test.holds {
 				t.Fatalf("holds %t", holds)
 			}
