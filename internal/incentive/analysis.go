@@ -34,7 +34,7 @@ func Analyze(game Game, race Race) (Analysis, error) {
 	analysis := Analysis{
 		Game: game, Race: race, MinGamma: game.MinGamma(), MaxAdversaryShare: race.MaxAdversaryShare(),
 		MeetsTheorem: game.MeetsTheorem(), Conditions: game.Conditions(), Safe: game.Conditions().Hold(),
-		Verdict: verdict(game),
+		Verdict: verdict(game) + "\n" + warning(race),
 	}
 	for _, rho := range []float64{0, 0.01, 0.1, 0.25, 0.5, 0.75, 0.9, 0.99, 1} {
 		strategy := Strategy{Rho: rho, PassBound: game.PassBound(rho), Payoff: game.Payoff(rho)}
@@ -44,6 +44,10 @@ func Analyze(game Game, race Race) (Analysis, error) {
 		analysis.Strategies = append(analysis.Strategies, strategy)
 	}
 	return analysis, nil
+}
+
+func warning(race Race) string {
+	return fmt.Sprintf("An adversary with %.1f%% of the mining power or more can rewrite the chain.", 100*race.MaxAdversaryShare())
 }
 
 func verdict(game Game) string {

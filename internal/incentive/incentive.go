@@ -3,7 +3,6 @@
 package incentive
 
 import (
-	"errors"
 	"fmt"
 	"math"
 
@@ -12,7 +11,7 @@ import (
 
 // Limits of a Game, far above any chain's.
 const (
-	MaxAlpha = 1 << 20
+	maxAlpha = 1 << 20
 	maxRatio = 1e9
 )
 
@@ -39,8 +38,8 @@ func GameOf(params protocol.Params) Game {
 // Check refuses values for which the formulas mean nothing.
 func (g Game) Check() error {
 	switch {
-	case g.Alpha < 1 || g.Alpha > MaxAlpha:
-		return fmt.Errorf("alpha must be 1 to %d, not %d", MaxAlpha, g.Alpha)
+	case g.Alpha < 1 || g.Alpha > maxAlpha:
+		return fmt.Errorf("alpha must be 1 to %d, not %d", maxAlpha, g.Alpha)
 	case g.Verifiers < 1 || g.Verifiers > protocol.MaxGroupSize:
 		return fmt.Errorf("verifiers must be 1 to %d, not %d", protocol.MaxGroupSize, g.Verifiers)
 	case !within(g.Kappa, 1/maxRatio, 1):
@@ -48,7 +47,7 @@ func (g Game) Check() error {
 	case !within(g.Gamma, 0, maxRatio):
 		return fmt.Errorf("gamma must be 0 to %g task rewards, not %g", maxRatio, g.Gamma)
 	case !within(g.BlockReward, 0, maxRatio) || !within(g.Cost, 0, maxRatio):
-		return errors.New("the block reward and the cost must each be 0 to 1e+09 task rewards")
+		return fmt.Errorf("the block reward and the cost must each be 0 to %g task rewards, not %g and %g", maxRatio, g.BlockReward, g.Cost)
 	}
 	return nil
 }

@@ -50,11 +50,13 @@ func (r Race) DoubleSpend(share float64, depth int) float64 {
 		return 1
 	}
 	private := pace / (1 + pace) // chance that the next block is the adversary's
-	// The adversary's blocks at the last confirmation are negative binomial.
-	mass, fails := math.Pow(1-private, float64(depth)), 0.0
-	for mined := range depth + 1 {
-		fails += mass * (1 - math.Pow(pace, float64(depth-mined+1)))
+	// The adversary's blocks at the last confirmation are negative binomial, and it
+	// makes up each one that it lacks with the chance pace. Summing the wins, and not
+	// the losses, keeps tiny chances exact.
+	mass, wins := math.Pow(1-private, float64(depth)), 0.0
+	for mined := 0; mined <= depth || mass > wins*1e-17; mined++ {
+		wins += mass * math.Pow(pace, float64(max(depth+1-mined, 0)))
 		mass *= private * float64(depth+mined) / float64(mined+1)
 	}
-	return max(1-fails, 0)
+	return min(wins, 1)
 }

@@ -23,6 +23,7 @@ type attempt struct {
 	stages  uint32
 	forged  uint32 // the first so many stages: whole spans are the least likely to be drawn
 
+	assigned  float64
 	phase     phase
 	finished  float64 // when training ended
 	auditors  int     // that are still replaying
@@ -70,10 +71,14 @@ func (n *network) advance(a *attempt, won float64) (settled bool) {
 
 func (n *network) startAudits(a *attempt, at float64) {
 	a.phase, a.auditors = committing, len(a.group.verifiers)
-	firstFlag := n.random.Uint32()
+	var spans []protocol.Span
 	for _, id := range a.group.verifiers {
-		spans := n.sample(a)
-		replays := 0
+		// In an honest proof all samples cost alike, so one serves the whole committee.
+		// That halves a simulation's time.
+		if spans == nil || a.forged > 0 {
+			spans = n.sample(a)
+		}
+		replays, firstFlag := 0, n.random.Uint32()
 		for _, span := range spans {
 			replays += n.replaySpan(a, span, firstFlag)
 		}
@@ -113,17 +118,16 @@ func (n *network) replaySpan(a *attempt, span protocol.Span, firstFlag uint32) (
 		mostTries = 2 // its verifier guesses the third flag
 	}
 	for stage := span.First; stage < span.End; stage++ {
-		switch {
-		case stage < a.forged:
-			replays += mostTries
-			if n.random.Float64() < n.Kappa {
-				a.exposed = true
-				return replays
-			}
-		default:
+		if stage >= a.forged {
 			flag := int(n.flags[(firstFlag+stage)%flagCount])
 			replays += min(1+flag, mostTries)
 			a.captured += min(flag, 1)
+			continue
+		}
+		replays += mostTries
+		if n.random.Float64() < n.Kappa {
+			a.exposed = true
+			break
 		}
 	}
 	return replays
@@ -140,16 +144,20 @@ func (n *network) settle(a *attempt) {
 		*earned -= float64(penalty)
 		n.tally[verifierCredits] += float64(min(fees, penalty))
 		n.tally[convictions]++
+		n.pooled++
 	} else {
 		*earned += float64(payout.Prover)
 		n.tally[verifierCredits] += float64(fees + payout.FlagBonus*protocol.Amount(a.captured))
+		n.submitted++
 	}
 	n.tally[attempts]++
+	n.tally[attemptTime] += n.now - a.assigned
 	if a.forged > 0 {
 		n.tally[forgeries]++
 	}
+	// A convicted prover's owner replaces the seat, so the number of seats never changes.
 	if n.Rules == ChainRules {
 		n.arrivals = append(n.arrivals, a.prover)
 	}
-	n.leaveGroup(a.group)
+	a.group.inHand, a.group.idleEnds = a.group.inHand-1, n.after(n.Params.Deadlines.IdleGroup)
 }

@@ -27,6 +27,8 @@ func (c Config) Check() error {
 		{"miners", float64(c.Miners), 1, maxSeats},
 		{"seats", float64(c.Seats), 1, 1024},
 		{"miners times seats", float64(c.Miners) * float64(c.Seats), 2, maxSeats},
+		{"followers", float64(c.Followers), 0, maxSeats},
+		{"open-tasks", float64(c.OpenTasks), 0, maxSeats},
 		{"group", float64(groups.Size), 2, protocol.MaxGroupSize},
 		{"verifiers, who must leave the group a prover,", float64(groups.Verifiers), 1, float64(groups.Size) - 1},
 		{"alpha", float64(sampling.Spans), 1, 1024},
@@ -60,16 +62,16 @@ func (c Config) Check() error {
 }
 
 func (c Config) checkWhole() error {
-	verify := c.blockDownload() + c.stageTime()
+	verify := c.verifyTime(c.blockDownload())
 	// Each tick also has a cost of its own, about that of a few dozen miners.
-	steps := float64(c.Miners+32) * (c.warmUp() + c.duration()) / c.tick()
+	steps := float64(c.nodes()+32) * (c.warmUp() + c.duration()) / c.tick()
 	switch seats := c.Miners * c.Seats; {
 	case seats < int(c.Params.Groups.MinSize):
 		return fmt.Errorf("%d seats cannot fill a group of %d: add miners or seats, or make the group smaller", seats, c.Params.Groups.MinSize)
-	case c.Cores > 0 && c.Rules == PaperRules:
-		return errors.New("the paper's miners run in lockstep and cannot share cores: use the tuned preset or a genesis file")
+	case c.Rules == PaperRules && (c.Cores > 0 || c.Followers > 0 || c.OpenTasks > 0):
+		return errors.New("the paper's network has no shared cores, followers or shortage of tasks: use the tuned preset or a genesis file")
 	case c.P == 0 && verify >= c.nominalInterval():
-		return fmt.Errorf("fetching and replaying a block takes %.3g s, so blocks cannot come every %.3g s: raise block-time or bandwidth, or lower model-mb", verify, c.nominalInterval())
+		return fmt.Errorf("fetching and checking a block takes %.3g s, so blocks cannot come every %.3g s: raise block-time or bandwidth, or lower model-mb", verify, c.nominalInterval())
 	case c.duration() < minBlocks*c.nominalInterval():
 		return c.tooFewBlocks()
 	case !(steps <= maxSteps):

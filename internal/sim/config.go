@@ -4,8 +4,6 @@
 package sim
 
 import (
-	"fmt"
-
 	"github.com/sedulity-chain/sedulity/internal/incentive"
 	"github.com/sedulity-chain/sedulity/internal/protocol"
 )
@@ -35,9 +33,14 @@ type Config struct {
 
 	Miners     int     `json:"miners"`      // n
 	Seats      int     `json:"seats"`       // for each miner
+	Followers  int     `json:"followers"`   // nodes with no seat, which only replay blocks
 	SpeedRatio float64 `json:"speed_ratio"` // of the fastest miner to the slowest
-	Cores      float64 `json:"cores"`       // that all miners share; 0 gives each its own
+	Cores      float64 `json:"cores"`       // that all nodes share; 0 gives each its own
 	IdleShare  float64 `json:"idle_share"`  // of its spare time that a miner spends on redundant work
+
+	// OpenTasks is how many tasks the requesters keep on the chain, replacing each
+	// as it ends. If it is 0, the pool never runs dry.
+	OpenTasks int `json:"open_tasks"`
 
 	EpochTime float64 `json:"epoch_time"`
 	Tau       float64 `json:"tau"`        // epochs in a stage
@@ -58,76 +61,6 @@ type Config struct {
 
 	Stages int    `json:"stages"` // length of the measurement, in the paper's stages
 	Seed   uint64 `json:"seed"`
-}
-
-// Paper is the setting of the paper's "Simulations" section.
-func Paper() Config {
-	return Config{
-		Rules: PaperRules, P: 1e-4,
-		Params: protocol.Params{
-			Lottery:  protocol.StandardParams().Lottery,
-			Work:     protocol.WorkLimits{StageCost: 1e9},
-			Groups:   protocol.Groups{Size: 25, Verifiers: 5, MinSize: 25, MinVerifiers: 5},
-			Sampling: protocol.Sampling{Spans: 10, SpanStages: 1, MaxSpans: protocol.MaxStages},
-			// The price is high so that the ledger's least penalty, one credit, is as good as none.
-			Money: protocol.Money{PricePerGiga: 1e6, FraudPenalty: 500},
-		},
-		Miners: 1000, Seats: 1, SpeedRatio: 1, IdleShare: 1,
-		EpochTime: 0.5, Tau: paperTau, Epochs: 4000, Spread: 0.1, LiveShare: 1,
-		DataMB: 20, ModelMB: 10, Bandwidth: 5, NewData: 1,
-		Rho: 0.5, Kappa: 0.5, Stages: 200_000, Seed: 1,
-	}
-}
-
-// standardCostPerSecond is the speed at which the standard profile's stage takes
-// a quarter of a second.
-const standardCostPerSecond = 64e9
-
-// Tuned is the standard profile on the paper's network, at the paper's pace of
-// blocks. As in the paper's example, all tasks train on one data set.
-func Tuned() Config {
-	params := protocol.StandardParams()
-	params.Lottery.BlockInterval = 34_000
-	config := chain(params)
-	config.Seats = 6
-	return config
-}
-
-func chain(params protocol.Params) Config {
-	config := Paper()
-	config.Rules, config.Params, config.P, config.Kappa = ChainRules, params, 0, 1
-	config.Tau = float64(params.Work.StageCost) / standardCostPerSecond / config.EpochTime
-	config.LiveShare, config.NewData = 0.6, 0
-	return config
-}
-
-// Preset gives the setting with this name.
-func Preset(name string) (Config, error) {
-	switch name {
-	case "paper":
-		return Paper(), nil
-	case "tuned":
-		return Tuned(), nil
-	}
-	return Config{}, fmt.Errorf("there is no preset %.40q: choose paper or tuned", name)
-}
-
-// OfGenesis gives a chain's own rules, with the miners and seats that it starts
-// with. What a genesis file cannot know is as in Tuned.
-func OfGenesis(genesis *protocol.Genesis) Config {
-	config, tuned := chain(genesis.Params), Tuned()
-	config.Epochs = tuned.taskStages() * config.Tau
-	miners, seats := 0, 0
-	for _, account := range genesis.Accounts {
-		if account.Seats > 0 {
-			miners, seats = miners+1, seats+int(account.Seats)
-		}
-	}
-	config.Seats = tuned.Seats
-	if miners > 0 {
-		config.Miners, config.Seats = miners, (seats+miners/2)/miners
-	}
-	return config
 }
 
 // FitLeastSizes makes the least sizes of groups and committees agree with changed
@@ -154,12 +87,16 @@ func (c Config) stageTime() float64  { return c.Tau * c.EpochTime }
 func (c Config) taskStages() float64 { return c.Epochs / c.Tau }
 func (c Config) taskTime() float64   { return c.Epochs * c.EpochTime }
 
+func (c Config) nodes() int { return c.Miners + c.Followers }
+
 // power is the number of mean miners that can work at once.
-func (c Config) power() float64 {
+func (c Config) power() float64 { return c.atOnce(c.Miners) }
+
+func (c Config) atOnce(workers int) float64 {
 	if c.Cores > 0 {
-		return min(c.Cores, float64(c.Miners))
+		return min(c.Cores, float64(workers))
 	}
-	return float64(c.Miners)
+	return float64(workers)
 }
 
 // nominalInterval is the time between blocks if every miner always draws tickets.
@@ -167,7 +104,16 @@ func (c Config) nominalInterval() float64 {
 	if c.P == 0 {
 		return c.Params.Lottery.BlockInterval.Duration().Seconds()
 	}
-	return c.stageTime()/(c.P*c.LiveShare*c.power()) + c.stageTime() + c.ModelMB/c.Bandwidth
+	return c.stageTime()/(c.P*c.LiveShare*c.power()) + c.verifyTime(c.ModelMB/c.Bandwidth)
+}
+
+// verifyTime is the time from a win until tickets count again, on free cores.
+// mineInLockstep and mineFreely say where it goes.
+func (c Config) verifyTime(download float64) float64 {
+	if c.Rules == PaperRules {
+		return download + c.stageTime()
+	}
+	return download + 4*c.stageTime()
 }
 
 // AheadBandwidth is what a miner needs, in MB/s, to fetch every block's start

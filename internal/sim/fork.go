@@ -13,8 +13,8 @@ import (
 // Limits of a private-fork experiment.
 const (
 	maxDepth  = 200
-	maxTrials = 10_000_000
-	maxPoints = 100 // shares, and depths
+	maxRaces  = 100_000_000 // shares times trials
+	maxPoints = 100         // shares, and depths
 	// hopeless is how far behind the adversary gives up. That lowers the measured
 	// chance only for shares within about a hundredth of the bound.
 	hopeless = 200
@@ -56,8 +56,8 @@ func (f PrivateFork) Check() error {
 		return fmt.Errorf("each share must be above 0 and under 1, not %v", f.Shares)
 	case slices.Min(f.Depths) < 1 || slices.Max(f.Depths) > maxDepth:
 		return fmt.Errorf("each depth must be 1 to %d, not %v", maxDepth, f.Depths)
-	case f.Trials < 1 || f.Trials > maxTrials:
-		return fmt.Errorf("trials must be 1 to %d, not %d", maxTrials, f.Trials)
+	case f.Trials < 1 || f.Trials > maxRaces/len(f.Shares):
+		return fmt.Errorf("for %d shares, trials must be 1 to %d, not %d", len(f.Shares), maxRaces/len(f.Shares), f.Trials)
 	}
 	return f.Race.Check()
 }

@@ -68,20 +68,23 @@ func (n *network) mineInLockstep() {
 	n.applyBlock(won)
 }
 
-// mineFreely runs the network until a block is won and adopted. Until they have
-// fetched and replayed it, the other miners train on the old tip, where a win is
-// a fork that everyone replays too.
+// mineFreely runs the network until a block is won and adopted.
 func (n *network) mineFreely() {
 	if !n.awaitTicket() || !n.probe() {
 		return
 	}
-	won := n.now
+	won, stage := n.now, n.stageTime()/n.contention
+	// While the winner probes its ticket and the block downloads, the others train
+	// on the old tip. A win there is a fork, which everyone replays too.
 	others := 1 - 1/float64(n.Miners)
-	winners := 1 + n.draw(others*n.workFor(n.blockDownload()+n.stageTime()/n.contention))
+	winners := 1 + n.draw(others*n.workFor(stage+n.blockDownload()))
+	// The replay shares the processor with training, and so takes twice its time. A
+	// win this late is given up, since the tip changes before its probe ends.
 	n.replayEverywhere(winners)
+	n.workFor(2 * stage)
 	n.applyBlock(won)
-	// The stages under way, half done on average, give up their tickets.
-	n.workFor(n.stageTime() / n.contention / 2)
+	// Each miner's stage under way gives up its ticket.
+	n.workFor(stage)
 	n.countBlock(winners, won)
 }
 

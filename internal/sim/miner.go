@@ -46,7 +46,7 @@ func (n *network) work(seconds float64) (tickets float64) {
 			steady[m.conduct&1] += budget
 			continue
 		}
-		if spare := n.workThrough(m, budget, seconds); n.Rules == ChainRules || m.trained > 0 {
+		if spare := n.workThrough(m, budget, seconds); n.Rules == ChainRules && i < n.Miners || m.trained > 0 {
 			n.tally[redundant] += spare * idleShare
 		}
 	}
@@ -104,7 +104,7 @@ func (n *network) idleShare() float64 {
 	overdue := max((n.now-n.head.Time.Duration().Seconds())/interval, 1)
 	// Both rests are counted in the time of one stage.
 	byShare := 1/min(n.IdleShare*overdue*overdue, 1) - 1
-	byChance := n.chance() * interval * float64(n.Miners) / 2 / overdue * n.contention / n.stageTime()
+	byChance := n.chance() * interval * float64(n.nodes()) / 2 / overdue * n.contention / n.stageTime()
 	meanOfLonger := byShare + byChance*math.Exp(-byShare/byChance)
 	return 1 / (1 + meanOfLonger)
 }
@@ -117,7 +117,7 @@ func (m *miner) take(task job) {
 	}
 }
 
-// replayEverywhere has every miner replay so many stages before its other work.
+// replayEverywhere has every node replay so many stages before its other work.
 func (n *network) replayEverywhere(stages int) {
 	for i := range n.miners {
 		n.miners[i].replays += float64(stages)

@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"math"
 	"math/rand/v2"
+	"slices"
 
 	"github.com/sedulity-chain/sedulity/internal/ledger"
 	"github.com/sedulity-chain/sedulity/internal/protocol"
@@ -23,12 +24,12 @@ type network struct {
 	// observe is called whenever time has passed.
 	observe func()
 
-	miners []miner
+	miners []miner // and after them the followers
 	// contention is the share of its speed that a miner gets from shared cores.
 	contention float64
 	pace       float64 // stages a second that all miners ran in the last step
 
-	// flags come from one secret. Each attempt reads them from a random place on,
+	// flags come from one secret. Each audit reads them from a random place on,
 	// which spares a hash for every stage replayed.
 	flags [flagCount]protocol.Flag
 
@@ -38,7 +39,7 @@ type network struct {
 
 func newNetwork(ctx context.Context, config Config) *network {
 	n := &network{Config: config, ctx: ctx, random: rand.New(rand.NewPCG(config.Seed, 0)), contention: 1}
-	n.miners = make([]miner, n.Miners)
+	n.miners = slices.Repeat([]miner{{speed: 1 / n.stageTime()}}, n.nodes())
 	for i, speed := range n.Speeds() {
 		n.miners[i].speed = speed / n.stageTime()
 	}
@@ -55,6 +56,7 @@ func newNetwork(ctx context.Context, config Config) *network {
 		n.flags[stage] = protocol.FlagOf(secret, uint32(stage), n.Params.Sampling.FlagRate)
 	}
 	n.head.NextDifficulty = n.firstDifficulty()
+	n.submitted = n.OpenTasks
 	n.applyBlock(0)
 	return n
 }

@@ -27,6 +27,7 @@ const (
 	taskChecks
 
 	attempts
+	attemptTime // seconds from assignment to settlement
 	forgeries
 	convictions
 	verifierCredits
@@ -56,6 +57,7 @@ func (t tally) work() float64 { return t[useful] + t[redundant] + t[blockChecks]
 type Metrics struct {
 	BlockInterval float64 `json:"block_interval"` // t_b
 	VerifyTime    float64 `json:"verify_time"`    // t_v
+	TaskTime      float64 `json:"task_time"`      // from assignment to verdict
 	ForkRate      float64 `json:"fork_rate"`      // share of heights with more than one winner
 	UBGR          float64 `json:"ubgr"`
 	UWR           float64 `json:"uwr"`
@@ -77,7 +79,7 @@ type Metrics struct {
 
 func (m *Metrics) all() []*float64 {
 	return []*float64{
-		&m.BlockInterval, &m.VerifyTime, &m.ForkRate, &m.UBGR, &m.UWR,
+		&m.BlockInterval, &m.VerifyTime, &m.TaskTime, &m.ForkRate, &m.UBGR, &m.UWR,
 		&m.Useful, &m.Redundant, &m.BlockChecks, &m.TaskChecks, &m.Idle,
 		&m.HonestRate, &m.DishonestRate, &m.Caught, &m.VerifierPay,
 	}
@@ -106,7 +108,7 @@ func (c Config) measure(t tally) Metrics {
 		BlockChecks: uint64(t[blockChecks] * fraction), TaskChecks: uint64(t[taskChecks] * fraction),
 	}
 	// Shared cores follow demand a step late, so work can pass their capacity by a hair.
-	capacity := max(c.power()*t[elapsed]/c.stageTime(), t.work())
+	capacity := max(c.atOnce(c.nodes())*t[elapsed]/c.stageTime(), t.work())
 	price := float64(c.Params.Money.Price(uint64(c.taskStages())*c.Params.Work.StageCost)) / math.Floor(c.taskStages())
 	rate := func(of conduct) float64 {
 		return over(t[proverCredits+counter(of)]/price, t[provingTime+counter(of)]/c.stageTime())
@@ -114,6 +116,7 @@ func (c Config) measure(t tally) Metrics {
 	return Metrics{
 		BlockInterval: over(t[elapsed], t[blocks]) / c.PaperStage(),
 		VerifyTime:    over(t[verifyTime], t[blocks]) / c.PaperStage(),
+		TaskTime:      over(t[attemptTime], t[attempts]) / c.PaperStage(),
 		ForkRate:      over(t[forks], t[blocks]),
 		UBGR:          effort.UBGR(), UWR: effort.UWR(),
 		Useful: over(t[useful], capacity), Redundant: over(t[redundant], capacity),

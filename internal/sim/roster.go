@@ -11,7 +11,7 @@ import (
 type role uint8
 
 const (
-	unseated role = iota // in the queue, with no task to retrain
+	taskless role = iota // has no task to train or retrain
 	training
 	trained // awaits its verdict, or is back in the queue
 	verifying
@@ -27,7 +27,9 @@ type seat struct {
 
 type group struct {
 	verifiers []protocol.Hash
+	free      []protocol.Hash // provers that have had no task
 	inHand    int
+	idleEnds  ledger.Deadline
 	// scale shortens the tasks of the first groups, each by its own share, so that
 	// the network starts out scattered.
 	scale float64
@@ -40,7 +42,10 @@ type roster struct {
 	arrivals  []protocol.Hash
 	queue     []protocol.Hash
 	queueEnds ledger.Deadline
+	groups    []*group
 	finished  []*attempt // trained and not yet settled
+	// Tasks on their way to the next block, and in the pool. They matter only if OpenTasks is set.
+	submitted, pooled int
 }
 
 // applyBlock ends a block that was won at this time, in the ledger's order.
@@ -51,26 +56,29 @@ func (n *network) applyBlock(won float64) {
 	}
 	n.head.ID, n.head.Height, n.head.Time = n.randomHash(), n.head.Height+1, time
 
+	n.pooled, n.submitted = n.pooled+n.submitted, 0
 	n.finished = slices.DeleteFunc(n.finished, func(a *attempt) bool { return n.advance(a, won) })
+	n.dissolveGroups()
 	if len(n.queue) == 0 {
 		n.queueEnds = n.after(n.Params.Deadlines.Queue)
 	}
 	n.queue = append(n.queue, ledger.QueueOrder(n.head.ID, n.arrivals)...)
 	n.arrivals = n.arrivals[:0]
-	n.assignTasks(n.formGroups())
+	n.formGroups()
+	n.assignTasks()
 }
 
 func (n *network) after(wait protocol.Wait) ledger.Deadline {
 	return ledger.Deadline{Height: n.head.Height + wait.Blocks, Time: n.head.Time + wait.Time}
 }
 
-func (n *network) formGroups() (provers []protocol.Hash) {
+func (n *network) formGroups() {
 	formed, waiting := ledger.Appoint(n.Params.Groups, n.head.ID, n.queue, n.queueEnds.Passed(n.head))
 	if len(formed) > 0 {
 		n.queue, n.queueEnds = waiting, n.after(n.Params.Deadlines.Queue)
 	}
 	for _, drawn := range formed {
-		joined := &group{verifiers: drawn.Verifiers, inHand: len(drawn.Provers), scale: 1}
+		joined := &group{verifiers: drawn.Verifiers, free: drawn.Provers, idleEnds: n.after(n.Params.Deadlines.IdleGroup), scale: 1}
 		if n.head.Height == 1 {
 			joined.scale = n.random.Float64()
 		}
@@ -78,11 +86,10 @@ func (n *network) formGroups() (provers []protocol.Hash) {
 			n.join(id, joined, verifying)
 		}
 		for _, id := range drawn.Provers {
-			n.join(id, joined, training)
+			n.join(id, joined, taskless)
 		}
-		provers = append(provers, drawn.Provers...)
+		n.groups = append(n.groups, joined)
 	}
-	return provers
 }
 
 func (n *network) join(id protocol.Hash, joined *group, as role) {
@@ -106,34 +113,54 @@ func (n *network) setRole(s *seat, to role) {
 	s.role = to
 }
 
-// assignTasks gives every free prover a task, since the pool never runs dry.
-func (n *network) assignTasks(provers []protocol.Hash) {
-	tasks, lengths := make([]protocol.Hash, len(provers)), make([]float64, len(provers))
+// dissolveGroups sends back to the queue each group that has no task in hand, and
+// has either no prover left or waited too long for one.
+func (n *network) dissolveGroups() {
+	n.groups = slices.DeleteFunc(n.groups, func(g *group) bool {
+		if g.inHand > 0 || len(g.free) > 0 && !g.idleEnds.Passed(n.head) {
+			return false
+		}
+		for _, id := range slices.Concat(g.verifiers, g.free) {
+			n.setRole(&n.seats[indexOf(id)], taskless)
+			n.arrivals = append(n.arrivals, id)
+		}
+		return true
+	})
+}
+
+func (n *network) assignTasks() {
+	var provers []protocol.Hash
+	for _, g := range n.groups {
+		provers = append(provers, g.free...)
+	}
+	// Tasks differ only in their random lengths, so those beyond the provers need no names.
+	count := len(provers)
+	if n.OpenTasks > 0 {
+		count = min(count, n.pooled)
+		n.pooled -= count
+	}
+	tasks, lengths := make([]protocol.Hash, count), make([]float64, count)
 	for i := range tasks {
 		tasks[i], lengths[i] = idOf(i), n.taskStages()*(1+n.Spread*(2*n.random.Float64()-1))
 	}
 	for _, pair := range ledger.Pair(n.head.ID, provers, tasks) {
-		prover := &n.seats[indexOf(pair.Prover)]
-		stages := max(math.Round(lengths[indexOf(pair.Task)]*prover.group.scale), 1)
-		a := &attempt{prover: pair.Prover, conduct: prover.miner.conduct, group: prover.group, stages: uint32(stages)}
-		if a.conduct == dishonest {
-			a.forged = uint32(math.Round(stages * (1 - n.Rho)))
-			if n.Rules == ChainRules {
-				a.forged = min(a.forged, a.stages-1) // forging the last stage is certain to be seen
-			}
-		}
-		prover.miner.take(job{attempt: a, left: float64(a.stages - a.forged), ready: n.now + n.DataMB/n.Bandwidth})
+		n.assign(pair.Prover, lengths[indexOf(pair.Task)])
 	}
 }
 
-// leaveGroup ends an attempt's hold on its verifiers. A convicted prover's owner
-// replaces the seat, so the number of seats never changes.
-func (n *network) leaveGroup(left *group) {
-	if left.inHand--; left.inHand > 0 {
-		return
+func (n *network) assign(id protocol.Hash, length float64) {
+	prover := &n.seats[indexOf(id)]
+	g := prover.group
+	g.inHand, g.free = g.inHand+1, slices.DeleteFunc(g.free, func(other protocol.Hash) bool { return other == id })
+	n.setRole(prover, training)
+
+	stages := max(math.Round(length*g.scale), 1)
+	a := &attempt{prover: id, conduct: prover.miner.conduct, group: g, stages: uint32(stages), assigned: n.now}
+	if a.conduct == dishonest {
+		a.forged = uint32(math.Round(stages * (1 - n.Rho)))
+		if n.Rules == ChainRules {
+			a.forged = min(a.forged, a.stages-1) // forging the last stage is certain to be seen
+		}
 	}
-	for _, id := range left.verifiers {
-		n.setRole(&n.seats[indexOf(id)], unseated)
-	}
-	n.arrivals = append(n.arrivals, left.verifiers...)
+	prover.miner.take(job{attempt: a, left: float64(a.stages - a.forged), ready: n.now + n.DataMB/n.Bandwidth})
 }
