@@ -9,7 +9,7 @@ import (
 )
 
 // Dither makes x an operand of a product: watched, flushed, and with noise in
-// its 12 low bits. The bits of live are 0x7fffffff, or 0 where dst must be zero.
+// its 16 low bits. The bits of live are 0x7fffffff, or 0 where dst must be zero.
 func (c *Core) Dither(e Extent, dst View, x View, live View, key Key) {
 	if c.set.passes != nil {
 		c.bind(0, e.Rows, e.Width, dst)
@@ -30,10 +30,43 @@ func (c *Core) Dither(e Extent, dst View, x View, live View, key Key) {
 			v6 := v5 >> 16
 			v7 := v5 ^ v6
 			v9 := v7 * key.Multiplier
-			v10 := v9 >> 20
-			v11 := math.Float32bits(v0) ^ v10
+			v10 := uint32(int32(v9) >> 16)
+			v11 := math.Float32bits(v0) + v10
 			v12 := keepIf(int32(v2) > int32(0x2b7fffff), v11)
 			dst.Data[i*dst.Stride+j] = math.Float32frombits(v12)
+		}
+	}
+}
+
+// DitherAndFill is Dither, but a zero becomes key.Fill with the sign and mantissa of its noise.
+func (c *Core) DitherAndFill(e Extent, dst View, x View, live View, key Key) {
+	if c.set.passes != nil {
+		c.bind(0, e.Rows, e.Width, dst)
+		c.bind(1, e.Rows, e.Width, x)
+		c.bind(2, e.Rows, e.Width, live)
+		c.pass.Parameters[0] = key.Counter
+		c.pass.Parameters[1] = key.Multiplier
+		c.pass.Parameters[2] = math.Float32bits(key.Fill)
+		c.launch(1, e)
+		return
+	}
+	for i := range e.Rows {
+		for j := range e.Width {
+			v0 := x.Data[i*x.Stride+j]
+			v1 := live.Data[i*live.Stride+j]
+			v2 := math.Float32bits(v0) & math.Float32bits(v1)
+			v3 := key.Counter + uint32(i*e.Width+j)*frame.CounterStep
+			v4 := v3 >> 16
+			v5 := v3 ^ v4
+			v7 := v5 * key.Multiplier
+			c.pass.Peak[0] = max(c.pass.Peak[0], v2)
+			v10 := v7 & 0x807fffff
+			v12 := v10 ^ math.Float32bits(key.Fill)
+			v14 := uint32(int32(v7) >> 16)
+			v15 := math.Float32bits(v0) + v14
+			v17 := keepIf(int32(math.Float32bits(v1)) > int32(0x0), v12)
+			v18 := choose(math.Float32frombits(v2) > 9.0949465e-13, math.Float32frombits(v15), math.Float32frombits(v17))
+			dst.Data[i*dst.Stride+j] = v18
 		}
 	}
 }
@@ -44,7 +77,7 @@ func (c *Core) Copy(e Extent, dst View, x View, live View) {
 		c.bind(0, e.Rows, e.Width, dst)
 		c.bind(1, e.Rows, e.Width, x)
 		c.bind(2, e.Rows, e.Width, live)
-		c.launch(1, e)
+		c.launch(2, e)
 		return
 	}
 	for i := range e.Rows {
@@ -61,7 +94,7 @@ func (c *Core) Copy(e Extent, dst View, x View, live View) {
 func (c *Core) Settle(e Extent, x View) {
 	if c.set.passes != nil {
 		c.bind(0, e.Rows, e.Width, x)
-		c.launch(2, e)
+		c.launch(3, e)
 		return
 	}
 	for i := range e.Rows {
@@ -82,7 +115,7 @@ func (c *Core) StandardizeFloats(e Extent, dst View, x View, offset View, scale 
 		c.bind(1, e.Rows, e.Width, x)
 		c.bind(2, e.Rows, e.Width, offset)
 		c.bind(3, e.Rows, e.Width, scale)
-		c.launch(3, e)
+		c.launch(4, e)
 		return
 	}
 	for i := range e.Rows {
@@ -110,7 +143,7 @@ func (c *Core) StandardizeBytes(e Extent, dst View, x []uint8, offset View, scal
 		c.bindBytes(1, e, x)
 		c.bind(2, e.Rows, e.Width, offset)
 		c.bind(3, e.Rows, e.Width, scale)
-		c.launch(4, e)
+		c.launch(5, e)
 		return
 	}
 	for i := range e.Rows {
@@ -135,7 +168,7 @@ func (c *Core) Add(e Extent, dst View, a View, b View) {
 		c.bind(0, e.Rows, e.Width, dst)
 		c.bind(1, e.Rows, e.Width, a)
 		c.bind(2, e.Rows, e.Width, b)
-		c.launch(5, e)
+		c.launch(6, e)
 		return
 	}
 	for i := range e.Rows {
@@ -154,7 +187,7 @@ func (c *Core) Subtract(e Extent, dst View, a View, b View) {
 		c.bind(0, e.Rows, e.Width, dst)
 		c.bind(1, e.Rows, e.Width, a)
 		c.bind(2, e.Rows, e.Width, b)
-		c.launch(6, e)
+		c.launch(7, e)
 		return
 	}
 	for i := range e.Rows {
@@ -173,7 +206,7 @@ func (c *Core) Times(e Extent, dst View, a View, b View) {
 		c.bind(0, e.Rows, e.Width, dst)
 		c.bind(1, e.Rows, e.Width, a)
 		c.bind(2, e.Rows, e.Width, b)
-		c.launch(7, e)
+		c.launch(8, e)
 		return
 	}
 	for i := range e.Rows {
@@ -196,7 +229,7 @@ func (c *Core) AddTimes(e Extent, sum View, a View, b View) {
 		c.bind(0, e.Rows, e.Width, sum)
 		c.bind(1, e.Rows, e.Width, a)
 		c.bind(2, e.Rows, e.Width, b)
-		c.launch(8, e)
+		c.launch(9, e)
 		return
 	}
 	for i := range e.Rows {
@@ -221,7 +254,7 @@ func (c *Core) Scale(e Extent, dst View, x View, factor float32) {
 		c.bind(0, e.Rows, e.Width, dst)
 		c.bind(1, e.Rows, e.Width, x)
 		c.pass.Parameters[0] = math.Float32bits(factor)
-		c.launch(9, e)
+		c.launch(10, e)
 		return
 	}
 	for i := range e.Rows {
@@ -240,7 +273,7 @@ func (c *Core) ReLU(e Extent, y View, x View) {
 	if c.set.passes != nil {
 		c.bind(0, e.Rows, e.Width, y)
 		c.bind(1, e.Rows, e.Width, x)
-		c.launch(10, e)
+		c.launch(11, e)
 		return
 	}
 	for i := range e.Rows {
@@ -257,7 +290,7 @@ func (c *Core) ReLUGradient(e Extent, gradient View, y View) {
 	if c.set.passes != nil {
 		c.bind(0, e.Rows, e.Width, gradient)
 		c.bind(1, e.Rows, e.Width, y)
-		c.launch(11, e)
+		c.launch(12, e)
 		return
 	}
 	for i := range e.Rows {
@@ -276,7 +309,7 @@ func (c *Core) Sigmoid(e Extent, y View, slope View, x View) {
 		c.bind(0, e.Rows, e.Width, y)
 		c.bind(1, e.Rows, e.Width, slope)
 		c.bind(2, e.Rows, e.Width, x)
-		c.launch(12, e)
+		c.launch(13, e)
 		return
 	}
 	for i := range e.Rows {
@@ -328,7 +361,7 @@ func (c *Core) Tanh(e Extent, y View, slope View, x View) {
 		c.bind(0, e.Rows, e.Width, y)
 		c.bind(1, e.Rows, e.Width, slope)
 		c.bind(2, e.Rows, e.Width, x)
-		c.launch(13, e)
+		c.launch(14, e)
 		return
 	}
 	for i := range e.Rows {
@@ -379,7 +412,7 @@ func (c *Core) GELU(e Extent, y View, slope View, x View) {
 		c.bind(0, e.Rows, e.Width, y)
 		c.bind(1, e.Rows, e.Width, slope)
 		c.bind(2, e.Rows, e.Width, x)
-		c.launch(14, e)
+		c.launch(15, e)
 		return
 	}
 	for i := range e.Rows {
@@ -448,7 +481,7 @@ func (c *Core) Dropout(e Extent, y View, slope View, x View, key Key, threshold 
 		c.pass.Parameters[1] = key.Multiplier
 		c.pass.Parameters[2] = threshold
 		c.pass.Parameters[3] = math.Float32bits(factor)
-		c.launch(15, e)
+		c.launch(16, e)
 		return
 	}
 	for i := range e.Rows {
@@ -480,7 +513,7 @@ func (c *Core) Maximum(e Extent, best View, winner View, x View, tap uint32) {
 		c.bind(1, e.Rows, e.Width, winner)
 		c.bind(2, e.Rows, e.Width, x)
 		c.pass.Parameters[0] = tap
-		c.launch(16, e)
+		c.launch(17, e)
 		return
 	}
 	for i := range e.Rows {
@@ -504,7 +537,7 @@ func (c *Core) Route(e Extent, dst View, base View, gradient View, winner View, 
 		c.bind(2, e.Rows, e.Width, gradient)
 		c.bind(3, e.Rows, e.Width, winner)
 		c.pass.Parameters[0] = tap
-		c.launch(17, e)
+		c.launch(18, e)
 		return
 	}
 	for i := range e.Rows {
@@ -526,7 +559,7 @@ func (c *Core) Exponentiate(e Extent, dst View, sum View, x View, shift View) {
 		c.bind(1, e.Rows, e.Width, sum)
 		c.bind(2, e.Rows, e.Width, x)
 		c.bind(3, e.Rows, e.Width, shift)
-		c.launch(18, e)
+		c.launch(19, e)
 		return
 	}
 	for i := range e.Rows {
@@ -576,7 +609,7 @@ func (c *Core) Affine(e Extent, dst View, x View, gain View, bias View) {
 		c.bind(1, e.Rows, e.Width, x)
 		c.bind(2, e.Rows, 1, gain)
 		c.bind(3, e.Rows, 1, bias)
-		c.launch(19, e)
+		c.launch(20, e)
 		return
 	}
 	for i := range e.Rows {
@@ -601,7 +634,7 @@ func (c *Core) NormalizeGradient(e Extent, gradient View, normal View, mean View
 		c.bind(2, e.Rows, e.Width, mean)
 		c.bind(3, e.Rows, e.Width, projection)
 		c.bind(4, e.Rows, e.Width, scale)
-		c.launch(20, e)
+		c.launch(21, e)
 		return
 	}
 	for i := range e.Rows {
@@ -635,7 +668,7 @@ func (c *Core) Descend(e Extent, weight View, gradient View, rate float32, decay
 		c.bind(1, e.Rows, e.Width, gradient)
 		c.pass.Parameters[0] = math.Float32bits(rate)
 		c.pass.Parameters[1] = math.Float32bits(decay)
-		c.launch(21, e)
+		c.launch(22, e)
 		return
 	}
 	for i := range e.Rows {
@@ -665,7 +698,7 @@ func (c *Core) DescendWithMomentum(e Extent, weight View, velocity View, gradien
 		c.pass.Parameters[0] = math.Float32bits(rate)
 		c.pass.Parameters[1] = math.Float32bits(decay)
 		c.pass.Parameters[2] = math.Float32bits(momentum)
-		c.launch(22, e)
+		c.launch(23, e)
 		return
 	}
 	for i := range e.Rows {
@@ -702,7 +735,7 @@ func (c *Core) AdamW(e Extent, weight View, mean View, root View, gradient View,
 		c.pass.Parameters[0] = math.Float32bits(rate)
 		c.pass.Parameters[1] = math.Float32bits(shrink)
 		c.pass.Parameters[2] = math.Float32bits(correction)
-		c.launch(23, e)
+		c.launch(24, e)
 		return
 	}
 	for i := range e.Rows {

@@ -6,6 +6,7 @@ import "github.com/sedulity-chain/sedulity/internal/kernel/frame"
 
 var passConstants = [...]uint32{
 	0x2b7fffff,
+	0x807fffff,
 	0x00000000,
 	0x7fffffff,
 	0x007fffff,
@@ -44,6 +45,7 @@ func tileAVX512_32(f *frame.Tile)
 func tileAVX512_48(f *frame.Tile)
 func tileAVX512_64(f *frame.Tile)
 func passDitherAVX512(f *frame.Pass)
+func passDitherAndFillAVX512(f *frame.Pass)
 func passCopyAVX512(f *frame.Pass)
 func passSettleAVX512(f *frame.Pass)
 func passStandardizeFloatsAVX512(f *frame.Pass)
@@ -74,6 +76,7 @@ var setAVX512 = instructionSet{
 	tiles:     []func(*frame.Tile){tileAVX512_16, tileAVX512_32, tileAVX512_48, tileAVX512_64},
 	passes: []func(*frame.Pass){
 		passDitherAVX512,
+		passDitherAndFillAVX512,
 		passCopyAVX512,
 		passSettleAVX512,
 		passStandardizeFloatsAVX512,
@@ -102,6 +105,7 @@ var setAVX512 = instructionSet{
 
 func tileAVX2_16(f *frame.Tile)
 func passDitherAVX2(f *frame.Pass)
+func passDitherAndFillAVX2(f *frame.Pass)
 func passCopyAVX2(f *frame.Pass)
 func passSettleAVX2(f *frame.Pass)
 func passStandardizeFloatsAVX2(f *frame.Pass)
@@ -132,6 +136,7 @@ var setAVX2 = instructionSet{
 	tiles:     []func(*frame.Tile){tileAVX2_16},
 	passes: []func(*frame.Pass){
 		passDitherAVX2,
+		passDitherAndFillAVX2,
 		passCopyAVX2,
 		passSettleAVX2,
 		passStandardizeFloatsAVX2,

@@ -1876,11 +1876,64 @@ vector:
 	VPSRLD    $0x10, Z2, Z8
 	VXORPS    Z8, Z2, Z8
 	VPMULLD   Z5, Z8, Z8
-	VPSRLD    $0x14, Z8, Z8
-	VXORPS    Z8, Z6, Z6
+	VPSRAD    $0x10, Z8, Z8
+	VPADDD    Z8, Z6, Z6
 	VPCMPGTD  Z4, Z7, K1
 	VMOVAPS.Z Z6, K1, Z6
 	VMOVUPS   Z6, (DX)(CX*4)
+	VPADDD    Z3, Z2, Z2
+	ADDQ      $0x10, CX
+	CMPQ      CX, R8
+	JLT       vector
+	ADDQ      48(AX), DX
+	ADDQ      56(AX), BX
+	ADDQ      64(AX), SI
+	DECQ      DI
+	JNZ       row
+	VMOVUPS   Z1, 208(AX)
+	VZEROUPPER
+	RET
+
+// func passDitherAndFillAVX512(f *byte)
+// Requires: AVX, AVX512DQ, AVX512F
+TEXT ·passDitherAndFillAVX512(SB), NOSPLIT, $0-8
+	MOVQ         f+0(FP), AX
+	MOVQ         (AX), DX
+	MOVQ         8(AX), BX
+	MOVQ         16(AX), SI
+	MOVQ         96(AX), DI
+	MOVQ         104(AX), R8
+	VMOVUPS      208(AX), Z1
+	VBROADCASTSS 112(AX), Z2
+	VPADDD       144(AX), Z2, Z2
+	VBROADCASTSS 176(AX), Z3
+	VPADDD       Z3, Z3, Z3
+	VBROADCASTSS 116(AX), Z4
+	VBROADCASTSS ·passConstants+4(SB), Z5
+	VBROADCASTSS 120(AX), Z6
+	VBROADCASTSS ·passConstants+0(SB), Z7
+	VBROADCASTSS ·passConstants+8(SB), Z8
+
+row:
+	XORQ CX, CX
+
+vector:
+	VMOVUPS   (BX)(CX*4), Z9
+	VMOVUPS   (SI)(CX*4), Z10
+	VANDPS    Z10, Z9, Z11
+	VPSRLD    $0x10, Z2, Z12
+	VXORPS    Z12, Z2, Z12
+	VPMULLD   Z4, Z12, Z12
+	VPMAXSD   Z11, Z1, Z1
+	VANDPS    Z5, Z12, Z13
+	VXORPS    Z6, Z13, Z13
+	VPSRAD    $0x10, Z12, Z12
+	VPADDD    Z12, Z9, Z9
+	VPCMPGTD  Z8, Z10, K1
+	VMOVAPS.Z Z13, K1, Z10
+	VCMPPS    $0x1e, Z7, Z11, K1
+	VBLENDMPS Z9, Z10, K1, Z9
+	VMOVUPS   Z9, (DX)(CX*4)
 	VPADDD    Z3, Z2, Z2
 	ADDQ      $0x10, CX
 	CMPQ      CX, R8
@@ -1903,7 +1956,7 @@ TEXT ·passCopyAVX512(SB), NOSPLIT, $0-8
 	MOVQ         16(AX), SI
 	MOVQ         96(AX), DI
 	MOVQ         104(AX), R8
-	VBROADCASTSS ·passConstants+4(SB), Z4
+	VBROADCASTSS ·passConstants+8(SB), Z4
 
 row:
 	XORQ CX, CX
@@ -1933,7 +1986,7 @@ TEXT ·passSettleAVX512(SB), NOSPLIT, $0-8
 	MOVQ         96(AX), BX
 	MOVQ         104(AX), SI
 	VMOVUPS      208(AX), Z1
-	VBROADCASTSS ·passConstants+8(SB), Z4
+	VBROADCASTSS ·passConstants+12(SB), Z4
 	VBROADCASTSS ·passConstants+0(SB), Z5
 
 row:
@@ -1966,8 +2019,8 @@ TEXT ·passStandardizeFloatsAVX512(SB), NOSPLIT, $0-8
 	MOVQ         24(AX), DI
 	MOVQ         96(AX), R8
 	MOVQ         104(AX), R9
-	VBROADCASTSS ·passConstants+8(SB), Z4
-	VBROADCASTSS ·passConstants+12(SB), Z5
+	VBROADCASTSS ·passConstants+12(SB), Z4
+	VBROADCASTSS ·passConstants+16(SB), Z5
 
 row:
 	XORQ CX, CX
@@ -2010,8 +2063,8 @@ TEXT ·passStandardizeBytesAVX512(SB), NOSPLIT, $0-8
 	MOVQ         24(AX), DI
 	MOVQ         96(AX), R8
 	MOVQ         104(AX), R9
-	VBROADCASTSS ·passConstants+8(SB), Z4
-	VBROADCASTSS ·passConstants+12(SB), Z5
+	VBROADCASTSS ·passConstants+12(SB), Z4
+	VBROADCASTSS ·passConstants+16(SB), Z5
 
 row:
 	XORQ CX, CX
@@ -2109,7 +2162,7 @@ TEXT ·passTimesAVX512(SB), NOSPLIT, $0-8
 	MOVQ         16(AX), SI
 	MOVQ         96(AX), DI
 	MOVQ         104(AX), R8
-	VBROADCASTSS ·passConstants+8(SB), Z4
+	VBROADCASTSS ·passConstants+12(SB), Z4
 	VBROADCASTSS ·passConstants+0(SB), Z5
 
 row:
@@ -2146,7 +2199,7 @@ TEXT ·passAddTimesAVX512(SB), NOSPLIT, $0-8
 	MOVQ         16(AX), SI
 	MOVQ         96(AX), DI
 	MOVQ         104(AX), R8
-	VBROADCASTSS ·passConstants+8(SB), Z4
+	VBROADCASTSS ·passConstants+12(SB), Z4
 	VBROADCASTSS ·passConstants+0(SB), Z5
 
 row:
@@ -2184,7 +2237,7 @@ TEXT ·passScaleAVX512(SB), NOSPLIT, $0-8
 	MOVQ         8(AX), BX
 	MOVQ         96(AX), SI
 	MOVQ         104(AX), DI
-	VBROADCASTSS ·passConstants+8(SB), Z4
+	VBROADCASTSS ·passConstants+12(SB), Z4
 	VBROADCASTSS ·passConstants+0(SB), Z5
 	VBROADCASTSS 112(AX), Z6
 
@@ -2216,7 +2269,7 @@ TEXT ·passReLUAVX512(SB), NOSPLIT, $0-8
 	MOVQ         8(AX), BX
 	MOVQ         96(AX), SI
 	MOVQ         104(AX), DI
-	VBROADCASTSS ·passConstants+4(SB), Z4
+	VBROADCASTSS ·passConstants+8(SB), Z4
 
 row:
 	XORQ CX, CX
@@ -2244,7 +2297,7 @@ TEXT ·passReLUGradientAVX512(SB), NOSPLIT, $0-8
 	MOVQ         8(AX), BX
 	MOVQ         96(AX), SI
 	MOVQ         104(AX), DI
-	VBROADCASTSS ·passConstants+4(SB), Z4
+	VBROADCASTSS ·passConstants+8(SB), Z4
 
 row:
 	XORQ CX, CX
@@ -2274,23 +2327,23 @@ TEXT ·passSigmoidAVX512(SB), NOSPLIT, $0-8
 	MOVQ         16(AX), SI
 	MOVQ         96(AX), DI
 	MOVQ         104(AX), R8
-	VBROADCASTSS ·passConstants+8(SB), Z4
+	VBROADCASTSS ·passConstants+12(SB), Z4
 	VBROADCASTSS ·passConstants+0(SB), Z5
-	VBROADCASTSS ·passConstants+16(SB), Z6
-	VBROADCASTSS ·passConstants+4(SB), Z7
-	VBROADCASTSS ·passConstants+20(SB), Z8
-	VBROADCASTSS ·passConstants+24(SB), Z9
-	VBROADCASTSS ·passConstants+28(SB), Z10
-	VBROADCASTSS ·passConstants+32(SB), Z11
-	VBROADCASTSS ·passConstants+36(SB), Z12
-	VBROADCASTSS ·passConstants+40(SB), Z13
-	VBROADCASTSS ·passConstants+44(SB), Z14
-	VBROADCASTSS ·passConstants+48(SB), Z15
-	VBROADCASTSS ·passConstants+52(SB), Z16
-	VBROADCASTSS ·passConstants+56(SB), Z17
-	VBROADCASTSS ·passConstants+60(SB), Z18
-	VBROADCASTSS ·passConstants+64(SB), Z19
-	VBROADCASTSS ·passConstants+68(SB), Z20
+	VBROADCASTSS ·passConstants+20(SB), Z6
+	VBROADCASTSS ·passConstants+8(SB), Z7
+	VBROADCASTSS ·passConstants+24(SB), Z8
+	VBROADCASTSS ·passConstants+28(SB), Z9
+	VBROADCASTSS ·passConstants+32(SB), Z10
+	VBROADCASTSS ·passConstants+36(SB), Z11
+	VBROADCASTSS ·passConstants+40(SB), Z12
+	VBROADCASTSS ·passConstants+44(SB), Z13
+	VBROADCASTSS ·passConstants+48(SB), Z14
+	VBROADCASTSS ·passConstants+52(SB), Z15
+	VBROADCASTSS ·passConstants+56(SB), Z16
+	VBROADCASTSS ·passConstants+60(SB), Z17
+	VBROADCASTSS ·passConstants+64(SB), Z18
+	VBROADCASTSS ·passConstants+68(SB), Z19
+	VBROADCASTSS ·passConstants+72(SB), Z20
 
 row:
 	XORQ CX, CX
@@ -2357,24 +2410,24 @@ TEXT ·passTanhAVX512(SB), NOSPLIT, $0-8
 	MOVQ         16(AX), SI
 	MOVQ         96(AX), DI
 	MOVQ         104(AX), R8
-	VBROADCASTSS ·passConstants+8(SB), Z4
+	VBROADCASTSS ·passConstants+12(SB), Z4
 	VBROADCASTSS ·passConstants+0(SB), Z5
-	VBROADCASTSS ·passConstants+20(SB), Z6
-	VBROADCASTSS ·passConstants+24(SB), Z7
-	VBROADCASTSS ·passConstants+28(SB), Z8
-	VBROADCASTSS ·passConstants+32(SB), Z9
-	VBROADCASTSS ·passConstants+36(SB), Z10
-	VBROADCASTSS ·passConstants+40(SB), Z11
-	VBROADCASTSS ·passConstants+44(SB), Z12
-	VBROADCASTSS ·passConstants+48(SB), Z13
-	VBROADCASTSS ·passConstants+52(SB), Z14
-	VBROADCASTSS ·passConstants+56(SB), Z15
-	VBROADCASTSS ·passConstants+60(SB), Z16
-	VBROADCASTSS ·passConstants+64(SB), Z17
-	VBROADCASTSS ·passConstants+68(SB), Z18
-	VBROADCASTSS ·passConstants+16(SB), Z19
-	VBROADCASTSS ·passConstants+72(SB), Z20
-	VBROADCASTSS ·passConstants+76(SB), Z21
+	VBROADCASTSS ·passConstants+24(SB), Z6
+	VBROADCASTSS ·passConstants+28(SB), Z7
+	VBROADCASTSS ·passConstants+32(SB), Z8
+	VBROADCASTSS ·passConstants+36(SB), Z9
+	VBROADCASTSS ·passConstants+40(SB), Z10
+	VBROADCASTSS ·passConstants+44(SB), Z11
+	VBROADCASTSS ·passConstants+48(SB), Z12
+	VBROADCASTSS ·passConstants+52(SB), Z13
+	VBROADCASTSS ·passConstants+56(SB), Z14
+	VBROADCASTSS ·passConstants+60(SB), Z15
+	VBROADCASTSS ·passConstants+64(SB), Z16
+	VBROADCASTSS ·passConstants+68(SB), Z17
+	VBROADCASTSS ·passConstants+72(SB), Z18
+	VBROADCASTSS ·passConstants+20(SB), Z19
+	VBROADCASTSS ·passConstants+76(SB), Z20
+	VBROADCASTSS ·passConstants+80(SB), Z21
 
 row:
 	XORQ CX, CX
@@ -2439,27 +2492,27 @@ TEXT ·passGELUAVX512(SB), NOSPLIT, $0-8
 	MOVQ         16(AX), SI
 	MOVQ         96(AX), DI
 	MOVQ         104(AX), R8
-	VBROADCASTSS ·passConstants+8(SB), Z4
+	VBROADCASTSS ·passConstants+12(SB), Z4
 	VBROADCASTSS ·passConstants+0(SB), Z5
-	VBROADCASTSS ·passConstants+80(SB), Z6
-	VBROADCASTSS ·passConstants+84(SB), Z7
-	VBROADCASTSS ·passConstants+88(SB), Z8
-	VBROADCASTSS ·passConstants+92(SB), Z9
-	VBROADCASTSS ·passConstants+16(SB), Z10
-	VBROADCASTSS ·passConstants+4(SB), Z11
-	VBROADCASTSS ·passConstants+20(SB), Z12
-	VBROADCASTSS ·passConstants+24(SB), Z13
-	VBROADCASTSS ·passConstants+28(SB), Z14
-	VBROADCASTSS ·passConstants+32(SB), Z15
-	VBROADCASTSS ·passConstants+36(SB), Z16
-	VBROADCASTSS ·passConstants+40(SB), Z17
-	VBROADCASTSS ·passConstants+44(SB), Z18
-	VBROADCASTSS ·passConstants+48(SB), Z19
-	VBROADCASTSS ·passConstants+52(SB), Z20
-	VBROADCASTSS ·passConstants+56(SB), Z21
-	VBROADCASTSS ·passConstants+60(SB), Z22
-	VBROADCASTSS ·passConstants+64(SB), Z23
-	VBROADCASTSS ·passConstants+68(SB), Z24
+	VBROADCASTSS ·passConstants+84(SB), Z6
+	VBROADCASTSS ·passConstants+88(SB), Z7
+	VBROADCASTSS ·passConstants+92(SB), Z8
+	VBROADCASTSS ·passConstants+96(SB), Z9
+	VBROADCASTSS ·passConstants+20(SB), Z10
+	VBROADCASTSS ·passConstants+8(SB), Z11
+	VBROADCASTSS ·passConstants+24(SB), Z12
+	VBROADCASTSS ·passConstants+28(SB), Z13
+	VBROADCASTSS ·passConstants+32(SB), Z14
+	VBROADCASTSS ·passConstants+36(SB), Z15
+	VBROADCASTSS ·passConstants+40(SB), Z16
+	VBROADCASTSS ·passConstants+44(SB), Z17
+	VBROADCASTSS ·passConstants+48(SB), Z18
+	VBROADCASTSS ·passConstants+52(SB), Z19
+	VBROADCASTSS ·passConstants+56(SB), Z20
+	VBROADCASTSS ·passConstants+60(SB), Z21
+	VBROADCASTSS ·passConstants+64(SB), Z22
+	VBROADCASTSS ·passConstants+68(SB), Z23
+	VBROADCASTSS ·passConstants+72(SB), Z24
 
 row:
 	XORQ CX, CX
@@ -2511,7 +2564,7 @@ vector:
 	VPCMPGTD     Z5, Z29, K1
 	VMOVAPS.Z    Z28, K1, Z28
 	VMULPS       Z28, Z25, Z25
-	VBROADCASTSS ·passConstants+96(SB), Z29
+	VBROADCASTSS ·passConstants+100(SB), Z29
 	VMULPS       Z29, Z27, Z27
 	VADDPS       Z9, Z27, Z27
 	VMULPS       Z26, Z27, Z26
@@ -2541,14 +2594,14 @@ TEXT ·passDropoutAVX512(SB), NOSPLIT, $0-8
 	MOVQ         16(AX), SI
 	MOVQ         96(AX), DI
 	MOVQ         104(AX), R8
-	VBROADCASTSS ·passConstants+8(SB), Z4
+	VBROADCASTSS ·passConstants+12(SB), Z4
 	VBROADCASTSS ·passConstants+0(SB), Z5
 	VBROADCASTSS 112(AX), Z2
 	VPADDD       144(AX), Z2, Z2
 	VBROADCASTSS 176(AX), Z3
 	VPADDD       Z3, Z3, Z3
 	VBROADCASTSS 116(AX), Z6
-	VBROADCASTSS ·passConstants+100(SB), Z7
+	VBROADCASTSS ·passConstants+104(SB), Z7
 	VBROADCASTSS 120(AX), Z8
 	VBROADCASTSS 124(AX), Z9
 
@@ -2665,22 +2718,22 @@ TEXT ·passExponentiateAVX512(SB), NOSPLIT, $0-8
 	MOVQ         24(AX), DI
 	MOVQ         96(AX), R8
 	MOVQ         104(AX), R9
-	VBROADCASTSS ·passConstants+8(SB), Z4
+	VBROADCASTSS ·passConstants+12(SB), Z4
 	VBROADCASTSS ·passConstants+0(SB), Z5
-	VBROADCASTSS ·passConstants+20(SB), Z6
-	VBROADCASTSS ·passConstants+24(SB), Z7
-	VBROADCASTSS ·passConstants+28(SB), Z8
-	VBROADCASTSS ·passConstants+32(SB), Z9
-	VBROADCASTSS ·passConstants+36(SB), Z10
-	VBROADCASTSS ·passConstants+40(SB), Z11
-	VBROADCASTSS ·passConstants+44(SB), Z12
-	VBROADCASTSS ·passConstants+48(SB), Z13
-	VBROADCASTSS ·passConstants+52(SB), Z14
-	VBROADCASTSS ·passConstants+56(SB), Z15
-	VBROADCASTSS ·passConstants+60(SB), Z16
-	VBROADCASTSS ·passConstants+64(SB), Z17
-	VBROADCASTSS ·passConstants+68(SB), Z18
-	VBROADCASTSS ·passConstants+16(SB), Z19
+	VBROADCASTSS ·passConstants+24(SB), Z6
+	VBROADCASTSS ·passConstants+28(SB), Z7
+	VBROADCASTSS ·passConstants+32(SB), Z8
+	VBROADCASTSS ·passConstants+36(SB), Z9
+	VBROADCASTSS ·passConstants+40(SB), Z10
+	VBROADCASTSS ·passConstants+44(SB), Z11
+	VBROADCASTSS ·passConstants+48(SB), Z12
+	VBROADCASTSS ·passConstants+52(SB), Z13
+	VBROADCASTSS ·passConstants+56(SB), Z14
+	VBROADCASTSS ·passConstants+60(SB), Z15
+	VBROADCASTSS ·passConstants+64(SB), Z16
+	VBROADCASTSS ·passConstants+68(SB), Z17
+	VBROADCASTSS ·passConstants+72(SB), Z18
+	VBROADCASTSS ·passConstants+20(SB), Z19
 
 row:
 	XORQ CX, CX
@@ -2745,7 +2798,7 @@ TEXT ·passAffineAVX512(SB), NOSPLIT, $0-8
 	MOVQ         24(AX), DI
 	MOVQ         96(AX), R8
 	MOVQ         104(AX), R9
-	VBROADCASTSS ·passConstants+8(SB), Z4
+	VBROADCASTSS ·passConstants+12(SB), Z4
 	VBROADCASTSS ·passConstants+0(SB), Z5
 
 row:
@@ -2784,7 +2837,7 @@ TEXT ·passNormalizeGradientAVX512(SB), NOSPLIT, $0-8
 	MOVQ         32(AX), R8
 	MOVQ         96(AX), R9
 	MOVQ         104(AX), R10
-	VBROADCASTSS ·passConstants+8(SB), Z4
+	VBROADCASTSS ·passConstants+12(SB), Z4
 	VBROADCASTSS ·passConstants+0(SB), Z5
 
 row:
@@ -2837,7 +2890,7 @@ TEXT ·passDescendAVX512(SB), NOSPLIT, $0-8
 	VMOVUPS      208(AX), Z1
 	VBROADCASTSS 112(AX), Z4
 	VBROADCASTSS 116(AX), Z5
-	VBROADCASTSS ·passConstants+8(SB), Z6
+	VBROADCASTSS ·passConstants+12(SB), Z6
 	VBROADCASTSS ·passConstants+0(SB), Z7
 
 row:
@@ -2882,7 +2935,7 @@ TEXT ·passDescendWithMomentumAVX512(SB), NOSPLIT, $0-8
 	VBROADCASTSS 112(AX), Z4
 	VBROADCASTSS 116(AX), Z5
 	VBROADCASTSS 120(AX), Z6
-	VBROADCASTSS ·passConstants+8(SB), Z7
+	VBROADCASTSS ·passConstants+12(SB), Z7
 	VBROADCASTSS ·passConstants+0(SB), Z8
 
 row:
@@ -2931,16 +2984,16 @@ TEXT ·passAdamWAVX512(SB), NOSPLIT, $0-8
 	MOVQ         96(AX), R8
 	MOVQ         104(AX), R9
 	VMOVUPS      208(AX), Z1
-	VBROADCASTSS ·passConstants+8(SB), Z4
+	VBROADCASTSS ·passConstants+12(SB), Z4
 	VBROADCASTSS ·passConstants+0(SB), Z5
 	VBROADCASTSS 112(AX), Z6
 	VBROADCASTSS 116(AX), Z7
 	VBROADCASTSS 120(AX), Z8
-	VBROADCASTSS ·passConstants+104(SB), Z9
-	VBROADCASTSS ·passConstants+108(SB), Z10
-	VBROADCASTSS ·passConstants+112(SB), Z11
-	VBROADCASTSS ·passConstants+116(SB), Z12
-	VBROADCASTSS ·passConstants+120(SB), Z13
+	VBROADCASTSS ·passConstants+108(SB), Z9
+	VBROADCASTSS ·passConstants+112(SB), Z10
+	VBROADCASTSS ·passConstants+116(SB), Z11
+	VBROADCASTSS ·passConstants+120(SB), Z12
+	VBROADCASTSS ·passConstants+124(SB), Z13
 
 row:
 	XORQ CX, CX
@@ -3448,8 +3501,8 @@ vector:
 	VPSRLD   $0x10, Y2, Y8
 	VXORPS   Y8, Y2, Y8
 	VPMULLD  Y5, Y8, Y8
-	VPSRLD   $0x14, Y8, Y8
-	VXORPS   Y8, Y6, Y6
+	VPSRAD   $0x10, Y8, Y8
+	VPADDD   Y8, Y6, Y6
 	VPCMPGTD Y4, Y7, Y0
 	VANDPS   Y6, Y0, Y6
 	VMOVUPS  Y6, (DX)(CX*4)
@@ -3466,6 +3519,59 @@ vector:
 	VZEROUPPER
 	RET
 
+// func passDitherAndFillAVX2(f *byte)
+// Requires: AVX, AVX2
+TEXT ·passDitherAndFillAVX2(SB), NOSPLIT, $0-8
+	MOVQ         f+0(FP), AX
+	MOVQ         (AX), DX
+	MOVQ         8(AX), BX
+	MOVQ         16(AX), SI
+	MOVQ         96(AX), DI
+	MOVQ         104(AX), R8
+	VMOVUPS      208(AX), Y1
+	VBROADCASTSS 112(AX), Y2
+	VPADDD       144(AX), Y2, Y2
+	VBROADCASTSS 160(AX), Y3
+	VPADDD       Y3, Y3, Y3
+	VBROADCASTSS 116(AX), Y4
+	VBROADCASTSS ·passConstants+4(SB), Y5
+	VBROADCASTSS 120(AX), Y6
+	VBROADCASTSS ·passConstants+0(SB), Y7
+	VBROADCASTSS ·passConstants+8(SB), Y8
+
+row:
+	XORQ CX, CX
+
+vector:
+	VMOVUPS   (BX)(CX*4), Y9
+	VMOVUPS   (SI)(CX*4), Y10
+	VANDPS    Y10, Y9, Y11
+	VPSRLD    $0x10, Y2, Y12
+	VXORPS    Y12, Y2, Y12
+	VPMULLD   Y4, Y12, Y12
+	VPMAXSD   Y11, Y1, Y1
+	VANDPS    Y5, Y12, Y13
+	VXORPS    Y6, Y13, Y13
+	VPSRAD    $0x10, Y12, Y12
+	VPADDD    Y12, Y9, Y9
+	VPCMPGTD  Y8, Y10, Y0
+	VANDPS    Y13, Y0, Y10
+	VCMPPS    $0x1e, Y7, Y11, Y0
+	VBLENDVPS Y0, Y9, Y10, Y9
+	VMOVUPS   Y9, (DX)(CX*4)
+	VPADDD    Y3, Y2, Y2
+	ADDQ      $0x08, CX
+	CMPQ      CX, R8
+	JLT       vector
+	ADDQ      48(AX), DX
+	ADDQ      56(AX), BX
+	ADDQ      64(AX), SI
+	DECQ      DI
+	JNZ       row
+	VMOVUPS   Y1, 208(AX)
+	VZEROUPPER
+	RET
+
 // func passCopyAVX2(f *byte)
 // Requires: AVX, AVX2
 TEXT ·passCopyAVX2(SB), NOSPLIT, $0-8
@@ -3475,7 +3581,7 @@ TEXT ·passCopyAVX2(SB), NOSPLIT, $0-8
 	MOVQ         16(AX), SI
 	MOVQ         96(AX), DI
 	MOVQ         104(AX), R8
-	VBROADCASTSS ·passConstants+4(SB), Y4
+	VBROADCASTSS ·passConstants+8(SB), Y4
 
 row:
 	XORQ CX, CX
@@ -3505,7 +3611,7 @@ TEXT ·passSettleAVX2(SB), NOSPLIT, $0-8
 	MOVQ         96(AX), BX
 	MOVQ         104(AX), SI
 	VMOVUPS      208(AX), Y1
-	VBROADCASTSS ·passConstants+8(SB), Y4
+	VBROADCASTSS ·passConstants+12(SB), Y4
 	VBROADCASTSS ·passConstants+0(SB), Y5
 
 row:
@@ -3538,8 +3644,8 @@ TEXT ·passStandardizeFloatsAVX2(SB), NOSPLIT, $0-8
 	MOVQ         24(AX), DI
 	MOVQ         96(AX), R8
 	MOVQ         104(AX), R9
-	VBROADCASTSS ·passConstants+8(SB), Y4
-	VBROADCASTSS ·passConstants+12(SB), Y5
+	VBROADCASTSS ·passConstants+12(SB), Y4
+	VBROADCASTSS ·passConstants+16(SB), Y5
 
 row:
 	XORQ CX, CX
@@ -3582,8 +3688,8 @@ TEXT ·passStandardizeBytesAVX2(SB), NOSPLIT, $0-8
 	MOVQ         24(AX), DI
 	MOVQ         96(AX), R8
 	MOVQ         104(AX), R9
-	VBROADCASTSS ·passConstants+8(SB), Y4
-	VBROADCASTSS ·passConstants+12(SB), Y5
+	VBROADCASTSS ·passConstants+12(SB), Y4
+	VBROADCASTSS ·passConstants+16(SB), Y5
 
 row:
 	XORQ CX, CX
@@ -3681,7 +3787,7 @@ TEXT ·passTimesAVX2(SB), NOSPLIT, $0-8
 	MOVQ         16(AX), SI
 	MOVQ         96(AX), DI
 	MOVQ         104(AX), R8
-	VBROADCASTSS ·passConstants+8(SB), Y4
+	VBROADCASTSS ·passConstants+12(SB), Y4
 	VBROADCASTSS ·passConstants+0(SB), Y5
 
 row:
@@ -3718,7 +3824,7 @@ TEXT ·passAddTimesAVX2(SB), NOSPLIT, $0-8
 	MOVQ         16(AX), SI
 	MOVQ         96(AX), DI
 	MOVQ         104(AX), R8
-	VBROADCASTSS ·passConstants+8(SB), Y4
+	VBROADCASTSS ·passConstants+12(SB), Y4
 	VBROADCASTSS ·passConstants+0(SB), Y5
 
 row:
@@ -3756,7 +3862,7 @@ TEXT ·passScaleAVX2(SB), NOSPLIT, $0-8
 	MOVQ         8(AX), BX
 	MOVQ         96(AX), SI
 	MOVQ         104(AX), DI
-	VBROADCASTSS ·passConstants+8(SB), Y4
+	VBROADCASTSS ·passConstants+12(SB), Y4
 	VBROADCASTSS ·passConstants+0(SB), Y5
 	VBROADCASTSS 112(AX), Y6
 
@@ -3788,7 +3894,7 @@ TEXT ·passReLUAVX2(SB), NOSPLIT, $0-8
 	MOVQ         8(AX), BX
 	MOVQ         96(AX), SI
 	MOVQ         104(AX), DI
-	VBROADCASTSS ·passConstants+4(SB), Y4
+	VBROADCASTSS ·passConstants+8(SB), Y4
 
 row:
 	XORQ CX, CX
@@ -3816,7 +3922,7 @@ TEXT ·passReLUGradientAVX2(SB), NOSPLIT, $0-8
 	MOVQ         8(AX), BX
 	MOVQ         96(AX), SI
 	MOVQ         104(AX), DI
-	VBROADCASTSS ·passConstants+4(SB), Y4
+	VBROADCASTSS ·passConstants+8(SB), Y4
 
 row:
 	XORQ CX, CX
@@ -3846,14 +3952,14 @@ TEXT ·passSigmoidAVX2(SB), NOSPLIT, $0-8
 	MOVQ         16(AX), SI
 	MOVQ         96(AX), DI
 	MOVQ         104(AX), R8
-	VBROADCASTSS ·passConstants+8(SB), Y4
+	VBROADCASTSS ·passConstants+12(SB), Y4
 	VBROADCASTSS ·passConstants+0(SB), Y5
-	VBROADCASTSS ·passConstants+16(SB), Y6
-	VBROADCASTSS ·passConstants+4(SB), Y7
-	VBROADCASTSS ·passConstants+20(SB), Y8
-	VBROADCASTSS ·passConstants+24(SB), Y9
-	VBROADCASTSS ·passConstants+28(SB), Y10
-	VBROADCASTSS ·passConstants+32(SB), Y11
+	VBROADCASTSS ·passConstants+20(SB), Y6
+	VBROADCASTSS ·passConstants+8(SB), Y7
+	VBROADCASTSS ·passConstants+24(SB), Y8
+	VBROADCASTSS ·passConstants+28(SB), Y9
+	VBROADCASTSS ·passConstants+32(SB), Y10
+	VBROADCASTSS ·passConstants+36(SB), Y11
 
 row:
 	XORQ CX, CX
@@ -3870,18 +3976,15 @@ vector:
 	VBLENDVPS    Y0, Y9, Y12, Y12
 	VMULPS       Y10, Y12, Y13
 	VADDPS       Y11, Y13, Y13
-	VBROADCASTSS ·passConstants+36(SB), Y14
+	VBROADCASTSS ·passConstants+40(SB), Y14
 	VADDPS       Y14, Y13, Y14
-	VBROADCASTSS ·passConstants+40(SB), Y15
+	VBROADCASTSS ·passConstants+44(SB), Y15
 	VMULPS       Y15, Y14, Y15
 	VSUBPS       Y15, Y12, Y12
-	VBROADCASTSS ·passConstants+44(SB), Y15
+	VBROADCASTSS ·passConstants+48(SB), Y15
 	VMULPS       Y15, Y14, Y14
 	VSUBPS       Y14, Y12, Y12
-	VBROADCASTSS ·passConstants+48(SB), Y14
-	VMULPS       Y12, Y14, Y14
-	VBROADCASTSS ·passConstants+52(SB), Y15
-	VADDPS       Y15, Y14, Y14
+	VBROADCASTSS ·passConstants+52(SB), Y14
 	VMULPS       Y12, Y14, Y14
 	VBROADCASTSS ·passConstants+56(SB), Y15
 	VADDPS       Y15, Y14, Y14
@@ -3893,6 +3996,9 @@ vector:
 	VADDPS       Y15, Y14, Y14
 	VMULPS       Y12, Y14, Y14
 	VBROADCASTSS ·passConstants+68(SB), Y15
+	VADDPS       Y15, Y14, Y14
+	VMULPS       Y12, Y14, Y14
+	VBROADCASTSS ·passConstants+72(SB), Y15
 	VADDPS       Y15, Y14, Y14
 	VMULPS       Y12, Y14, Y14
 	VADDPS       Y6, Y14, Y14
@@ -3929,14 +4035,14 @@ TEXT ·passTanhAVX2(SB), NOSPLIT, $0-8
 	MOVQ         16(AX), SI
 	MOVQ         96(AX), DI
 	MOVQ         104(AX), R8
-	VBROADCASTSS ·passConstants+8(SB), Y4
+	VBROADCASTSS ·passConstants+12(SB), Y4
 	VBROADCASTSS ·passConstants+0(SB), Y5
-	VBROADCASTSS ·passConstants+20(SB), Y6
-	VBROADCASTSS ·passConstants+24(SB), Y7
-	VBROADCASTSS ·passConstants+28(SB), Y8
-	VBROADCASTSS ·passConstants+32(SB), Y9
-	VBROADCASTSS ·passConstants+36(SB), Y10
-	VBROADCASTSS ·passConstants+40(SB), Y11
+	VBROADCASTSS ·passConstants+24(SB), Y6
+	VBROADCASTSS ·passConstants+28(SB), Y7
+	VBROADCASTSS ·passConstants+32(SB), Y8
+	VBROADCASTSS ·passConstants+36(SB), Y9
+	VBROADCASTSS ·passConstants+40(SB), Y10
+	VBROADCASTSS ·passConstants+44(SB), Y11
 
 row:
 	XORQ CX, CX
@@ -3956,13 +4062,10 @@ vector:
 	VADDPS       Y10, Y13, Y14
 	VMULPS       Y11, Y14, Y15
 	VSUBPS       Y15, Y12, Y12
-	VBROADCASTSS ·passConstants+44(SB), Y15
+	VBROADCASTSS ·passConstants+48(SB), Y15
 	VMULPS       Y15, Y14, Y14
 	VSUBPS       Y14, Y12, Y12
-	VBROADCASTSS ·passConstants+48(SB), Y14
-	VMULPS       Y12, Y14, Y14
-	VBROADCASTSS ·passConstants+52(SB), Y15
-	VADDPS       Y15, Y14, Y14
+	VBROADCASTSS ·passConstants+52(SB), Y14
 	VMULPS       Y12, Y14, Y14
 	VBROADCASTSS ·passConstants+56(SB), Y15
 	VADDPS       Y15, Y14, Y14
@@ -3976,15 +4079,18 @@ vector:
 	VBROADCASTSS ·passConstants+68(SB), Y15
 	VADDPS       Y15, Y14, Y14
 	VMULPS       Y12, Y14, Y14
-	VBROADCASTSS ·passConstants+16(SB), Y15
+	VBROADCASTSS ·passConstants+72(SB), Y15
+	VADDPS       Y15, Y14, Y14
+	VMULPS       Y12, Y14, Y14
+	VBROADCASTSS ·passConstants+20(SB), Y15
 	VADDPS       Y15, Y14, Y14
 	VPSLLD       $0x17, Y13, Y13
 	VMULPS       Y12, Y14, Y12
 	VMULPS       Y12, Y13, Y12
-	VBROADCASTSS ·passConstants+72(SB), Y14
+	VBROADCASTSS ·passConstants+76(SB), Y14
 	VADDPS       Y14, Y13, Y13
 	VADDPS       Y13, Y12, Y12
-	VBROADCASTSS ·passConstants+76(SB), Y13
+	VBROADCASTSS ·passConstants+80(SB), Y13
 	VADDPS       Y13, Y12, Y13
 	VDIVPS       Y13, Y12, Y12
 	VMULPS       Y12, Y12, Y13
@@ -4011,9 +4117,9 @@ TEXT ·passGELUAVX2(SB), NOSPLIT, $0-8
 	MOVQ         16(AX), SI
 	MOVQ         96(AX), DI
 	MOVQ         104(AX), R8
-	VBROADCASTSS ·passConstants+8(SB), Y4
+	VBROADCASTSS ·passConstants+12(SB), Y4
 	VBROADCASTSS ·passConstants+0(SB), Y5
-	VBROADCASTSS ·passConstants+80(SB), Y6
+	VBROADCASTSS ·passConstants+84(SB), Y6
 
 row:
 	XORQ CX, CX
@@ -4023,42 +4129,39 @@ vector:
 	VANDPS       Y4, Y7, Y8
 	VPCMPGTD     Y5, Y8, Y0
 	VANDPS       Y7, Y0, Y7
-	VBROADCASTSS ·passConstants+84(SB), Y8
+	VBROADCASTSS ·passConstants+88(SB), Y8
 	VCMPPS       $0x1e, Y6, Y7, Y0
 	VBLENDVPS    Y0, Y7, Y6, Y9
 	VCMPPS       $0x1e, Y8, Y9, Y0
 	VBLENDVPS    Y0, Y8, Y9, Y8
 	VMULPS       Y8, Y8, Y9
-	VBROADCASTSS ·passConstants+88(SB), Y10
+	VBROADCASTSS ·passConstants+92(SB), Y10
 	VMULPS       Y10, Y9, Y10
-	VBROADCASTSS ·passConstants+92(SB), Y11
+	VBROADCASTSS ·passConstants+96(SB), Y11
 	VADDPS       Y11, Y10, Y10
 	VMULPS       Y8, Y10, Y10
-	VBROADCASTSS ·passConstants+16(SB), Y12
-	VBROADCASTSS ·passConstants+4(SB), Y13
+	VBROADCASTSS ·passConstants+20(SB), Y12
+	VBROADCASTSS ·passConstants+8(SB), Y13
 	VSUBPS       Y10, Y13, Y10
-	VBROADCASTSS ·passConstants+20(SB), Y13
-	VBROADCASTSS ·passConstants+24(SB), Y14
+	VBROADCASTSS ·passConstants+24(SB), Y13
+	VBROADCASTSS ·passConstants+28(SB), Y14
 	VCMPPS       $0x1e, Y13, Y10, Y0
 	VBLENDVPS    Y0, Y10, Y13, Y10
 	VCMPPS       $0x1e, Y14, Y10, Y0
 	VBLENDVPS    Y0, Y14, Y10, Y10
-	VBROADCASTSS ·passConstants+28(SB), Y13
+	VBROADCASTSS ·passConstants+32(SB), Y13
 	VMULPS       Y13, Y10, Y13
-	VBROADCASTSS ·passConstants+32(SB), Y14
-	VADDPS       Y14, Y13, Y13
 	VBROADCASTSS ·passConstants+36(SB), Y14
+	VADDPS       Y14, Y13, Y13
+	VBROADCASTSS ·passConstants+40(SB), Y14
 	VADDPS       Y14, Y13, Y14
-	VBROADCASTSS ·passConstants+40(SB), Y15
+	VBROADCASTSS ·passConstants+44(SB), Y15
 	VMULPS       Y15, Y14, Y15
 	VSUBPS       Y15, Y10, Y10
-	VBROADCASTSS ·passConstants+44(SB), Y15
+	VBROADCASTSS ·passConstants+48(SB), Y15
 	VMULPS       Y15, Y14, Y14
 	VSUBPS       Y14, Y10, Y10
-	VBROADCASTSS ·passConstants+48(SB), Y14
-	VMULPS       Y10, Y14, Y14
-	VBROADCASTSS ·passConstants+52(SB), Y15
-	VADDPS       Y15, Y14, Y14
+	VBROADCASTSS ·passConstants+52(SB), Y14
 	VMULPS       Y10, Y14, Y14
 	VBROADCASTSS ·passConstants+56(SB), Y15
 	VADDPS       Y15, Y14, Y14
@@ -4072,6 +4175,9 @@ vector:
 	VBROADCASTSS ·passConstants+68(SB), Y15
 	VADDPS       Y15, Y14, Y14
 	VMULPS       Y10, Y14, Y14
+	VBROADCASTSS ·passConstants+72(SB), Y15
+	VADDPS       Y15, Y14, Y14
+	VMULPS       Y10, Y14, Y14
 	VADDPS       Y12, Y14, Y14
 	VPSLLD       $0x17, Y13, Y13
 	VMULPS       Y10, Y14, Y10
@@ -4083,7 +4189,7 @@ vector:
 	VPCMPGTD     Y5, Y13, Y0
 	VANDPS       Y10, Y0, Y10
 	VMULPS       Y10, Y7, Y7
-	VBROADCASTSS ·passConstants+96(SB), Y13
+	VBROADCASTSS ·passConstants+100(SB), Y13
 	VMULPS       Y13, Y9, Y9
 	VADDPS       Y11, Y9, Y9
 	VMULPS       Y8, Y9, Y8
@@ -4113,14 +4219,14 @@ TEXT ·passDropoutAVX2(SB), NOSPLIT, $0-8
 	MOVQ         16(AX), SI
 	MOVQ         96(AX), DI
 	MOVQ         104(AX), R8
-	VBROADCASTSS ·passConstants+8(SB), Y4
+	VBROADCASTSS ·passConstants+12(SB), Y4
 	VBROADCASTSS ·passConstants+0(SB), Y5
 	VBROADCASTSS 112(AX), Y2
 	VPADDD       144(AX), Y2, Y2
 	VBROADCASTSS 160(AX), Y3
 	VPADDD       Y3, Y3, Y3
 	VBROADCASTSS 116(AX), Y6
-	VBROADCASTSS ·passConstants+100(SB), Y7
+	VBROADCASTSS ·passConstants+104(SB), Y7
 	VBROADCASTSS 120(AX), Y8
 	VBROADCASTSS 124(AX), Y9
 
@@ -4237,14 +4343,14 @@ TEXT ·passExponentiateAVX2(SB), NOSPLIT, $0-8
 	MOVQ         24(AX), DI
 	MOVQ         96(AX), R8
 	MOVQ         104(AX), R9
-	VBROADCASTSS ·passConstants+8(SB), Y4
+	VBROADCASTSS ·passConstants+12(SB), Y4
 	VBROADCASTSS ·passConstants+0(SB), Y5
-	VBROADCASTSS ·passConstants+20(SB), Y6
-	VBROADCASTSS ·passConstants+24(SB), Y7
-	VBROADCASTSS ·passConstants+28(SB), Y8
-	VBROADCASTSS ·passConstants+32(SB), Y9
-	VBROADCASTSS ·passConstants+36(SB), Y10
-	VBROADCASTSS ·passConstants+40(SB), Y11
+	VBROADCASTSS ·passConstants+24(SB), Y6
+	VBROADCASTSS ·passConstants+28(SB), Y7
+	VBROADCASTSS ·passConstants+32(SB), Y8
+	VBROADCASTSS ·passConstants+36(SB), Y9
+	VBROADCASTSS ·passConstants+40(SB), Y10
+	VBROADCASTSS ·passConstants+44(SB), Y11
 
 row:
 	XORQ CX, CX
@@ -4265,13 +4371,10 @@ vector:
 	VADDPS       Y10, Y13, Y14
 	VMULPS       Y11, Y14, Y15
 	VSUBPS       Y15, Y12, Y12
-	VBROADCASTSS ·passConstants+44(SB), Y15
+	VBROADCASTSS ·passConstants+48(SB), Y15
 	VMULPS       Y15, Y14, Y14
 	VSUBPS       Y14, Y12, Y12
-	VBROADCASTSS ·passConstants+48(SB), Y14
-	VMULPS       Y12, Y14, Y14
-	VBROADCASTSS ·passConstants+52(SB), Y15
-	VADDPS       Y15, Y14, Y14
+	VBROADCASTSS ·passConstants+52(SB), Y14
 	VMULPS       Y12, Y14, Y14
 	VBROADCASTSS ·passConstants+56(SB), Y15
 	VADDPS       Y15, Y14, Y14
@@ -4285,7 +4388,10 @@ vector:
 	VBROADCASTSS ·passConstants+68(SB), Y15
 	VADDPS       Y15, Y14, Y14
 	VMULPS       Y12, Y14, Y14
-	VBROADCASTSS ·passConstants+16(SB), Y15
+	VBROADCASTSS ·passConstants+72(SB), Y15
+	VADDPS       Y15, Y14, Y14
+	VMULPS       Y12, Y14, Y14
+	VBROADCASTSS ·passConstants+20(SB), Y15
 	VADDPS       Y15, Y14, Y14
 	VPSLLD       $0x17, Y13, Y13
 	VMULPS       Y12, Y14, Y12
@@ -4317,7 +4423,7 @@ TEXT ·passAffineAVX2(SB), NOSPLIT, $0-8
 	MOVQ         24(AX), DI
 	MOVQ         96(AX), R8
 	MOVQ         104(AX), R9
-	VBROADCASTSS ·passConstants+8(SB), Y4
+	VBROADCASTSS ·passConstants+12(SB), Y4
 	VBROADCASTSS ·passConstants+0(SB), Y5
 
 row:
@@ -4356,7 +4462,7 @@ TEXT ·passNormalizeGradientAVX2(SB), NOSPLIT, $0-8
 	MOVQ         32(AX), R8
 	MOVQ         96(AX), R9
 	MOVQ         104(AX), R10
-	VBROADCASTSS ·passConstants+8(SB), Y4
+	VBROADCASTSS ·passConstants+12(SB), Y4
 	VBROADCASTSS ·passConstants+0(SB), Y5
 
 row:
@@ -4409,7 +4515,7 @@ TEXT ·passDescendAVX2(SB), NOSPLIT, $0-8
 	VMOVUPS      208(AX), Y1
 	VBROADCASTSS 112(AX), Y4
 	VBROADCASTSS 116(AX), Y5
-	VBROADCASTSS ·passConstants+8(SB), Y6
+	VBROADCASTSS ·passConstants+12(SB), Y6
 	VBROADCASTSS ·passConstants+0(SB), Y7
 
 row:
@@ -4454,7 +4560,7 @@ TEXT ·passDescendWithMomentumAVX2(SB), NOSPLIT, $0-8
 	VBROADCASTSS 112(AX), Y4
 	VBROADCASTSS 116(AX), Y5
 	VBROADCASTSS 120(AX), Y6
-	VBROADCASTSS ·passConstants+8(SB), Y7
+	VBROADCASTSS ·passConstants+12(SB), Y7
 	VBROADCASTSS ·passConstants+0(SB), Y8
 
 row:
@@ -4503,12 +4609,12 @@ TEXT ·passAdamWAVX2(SB), NOSPLIT, $0-8
 	MOVQ         96(AX), R8
 	MOVQ         104(AX), R9
 	VMOVUPS      208(AX), Y1
-	VBROADCASTSS ·passConstants+8(SB), Y4
+	VBROADCASTSS ·passConstants+12(SB), Y4
 	VBROADCASTSS ·passConstants+0(SB), Y5
 	VBROADCASTSS 112(AX), Y6
 	VBROADCASTSS 116(AX), Y7
 	VBROADCASTSS 120(AX), Y8
-	VBROADCASTSS ·passConstants+104(SB), Y9
+	VBROADCASTSS ·passConstants+108(SB), Y9
 
 row:
 	XORQ CX, CX
@@ -4520,7 +4626,7 @@ vector:
 	VANDPS       Y10, Y0, Y10
 	VMOVUPS      (BX)(CX*4), Y11
 	VMULPS       Y9, Y11, Y11
-	VBROADCASTSS ·passConstants+108(SB), Y12
+	VBROADCASTSS ·passConstants+112(SB), Y12
 	VMULPS       Y12, Y10, Y12
 	VADDPS       Y12, Y11, Y11
 	VANDPS       Y4, Y11, Y12
@@ -4529,10 +4635,10 @@ vector:
 	VANDPS       Y11, Y0, Y11
 	VMOVUPS      (SI)(CX*4), Y12
 	VMULPS       Y12, Y12, Y12
-	VBROADCASTSS ·passConstants+112(SB), Y13
+	VBROADCASTSS ·passConstants+116(SB), Y13
 	VMULPS       Y13, Y12, Y12
 	VMULPS       Y10, Y10, Y10
-	VBROADCASTSS ·passConstants+116(SB), Y13
+	VBROADCASTSS ·passConstants+120(SB), Y13
 	VMULPS       Y13, Y10, Y10
 	VADDPS       Y10, Y12, Y10
 	VSQRTPS      Y10, Y10
@@ -4544,7 +4650,7 @@ vector:
 	VMULPS       Y7, Y12, Y12
 	VMULPS       Y11, Y6, Y13
 	VMULPS       Y8, Y10, Y14
-	VBROADCASTSS ·passConstants+120(SB), Y15
+	VBROADCASTSS ·passConstants+124(SB), Y15
 	VADDPS       Y15, Y14, Y14
 	VDIVPS       Y14, Y13, Y13
 	VSUBPS       Y13, Y12, Y12

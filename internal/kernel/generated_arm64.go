@@ -6,6 +6,7 @@ import "github.com/sedulity-chain/sedulity/internal/kernel/frame"
 
 var passConstants = [...]uint32{
 	0x2b7fffff,
+	0x807fffff,
 	0x00000000,
 	0x7fffffff,
 	0x007fffff,
@@ -41,6 +42,7 @@ var passConstants = [...]uint32{
 func transposeNEON(f *frame.Pass)
 func tileNEON_16(f *frame.Tile)
 func passDitherNEON(f *frame.Pass)
+func passDitherAndFillNEON(f *frame.Pass)
 func passCopyNEON(f *frame.Pass)
 func passSettleNEON(f *frame.Pass)
 func passStandardizeFloatsNEON(f *frame.Pass)
@@ -71,6 +73,7 @@ var setNEON = instructionSet{
 	tiles:     []func(*frame.Tile){tileNEON_16},
 	passes: []func(*frame.Pass){
 		passDitherNEON,
+		passDitherAndFillNEON,
 		passCopyNEON,
 		passSettleNEON,
 		passStandardizeFloatsNEON,

@@ -156,7 +156,7 @@ func runPass(c *Core, method reflect.Method, seed uint64) (operands []float32, p
 			}
 			arg = data
 		case Key:
-			arg = Key{r.Uint32(), r.Uint32()}
+			arg = Key{r.Uint32(), r.Uint32(), 0x1p-9}
 		case float32:
 			arg = operand(r)
 		case uint32:
@@ -164,7 +164,7 @@ func runPass(c *Core, method reflect.Method, seed uint64) (operands []float32, p
 		}
 		args = append(args, reflect.ValueOf(arg))
 	}
-	if method.Name == "Dither" { // its mask has no sign bit
+	if method.Name == "Dither" || method.Name == "DitherAndFill" { // its mask has no sign bit
 		for j, x := range views[2].Data {
 			views[2].Data[j] = math.Float32frombits(keepIf(x > -1, math.MaxInt32))
 		}
@@ -230,24 +230,52 @@ func TestDitherSpreadsNoiseOverTheLowBits(t *testing.T) {
 	const n = 1 << 16
 	ones, out := fill(n, func() float32 { return 1 }), make([]float32, n)
 	live := fill(n, func() float32 { return math.Float32frombits(math.MaxInt32) })
-	c, key := mustCore(t, ""), Key{0x1234567, 0x9abcdef1}
+	c, key := mustCore(t, ""), Key{Counter: 0x1234567, Multiplier: 0x9abcdef1}
 	c.Dither(Flat(n), Row(out), Row(ones), Row(live), key)
-	var counts [32]int
+	var counts [16]int
+	var sum float64
 	for i, x := range out {
 		if want := key.At(i).Dither(1); x != want {
 			t.Fatalf("element %d is %x, but %x on its own", i, x, want)
 		}
+		noise := int32(math.Float32bits(x) - math.Float32bits(1))
+		if noise != int32(int16(noise)) {
+			t.Fatalf("element %d moved by %d", i, noise)
+		}
+		sum += float64(noise)
 		for bit := range counts {
-			counts[bit] += int((math.Float32bits(x) ^ math.Float32bits(1)) >> bit & 1)
+			counts[bit] += int(noise >> bit & 1)
 		}
 	}
+	if mean := sum / n; math.Abs(mean) > 300 {
+		t.Errorf("the noise has a mean of %v", mean)
+	}
 	for bit, count := range counts {
-		if bit < 12 && math.Abs(float64(count)/n-0.5) > 0.01 || bit >= 12 && count > 0 {
+		if math.Abs(float64(count)/n-0.5) > 0.01 {
 			t.Errorf("bit %d flipped %d times in %d", bit, count, n)
 		}
 	}
 	if c.Dither(Flat(n), Row(out), Row(ones), Row(live), Key{}); !slices.Equal(out, ones) {
 		t.Error("the zero key added noise")
+	}
+}
+
+func TestFillReplacesZerosButNotPadding(t *testing.T) {
+	const n = 1 << 12
+	x, out := make([]float32, n), make([]float32, n)
+	live := fill(n, func() float32 { return math.Float32frombits(math.MaxInt32) })
+	x[0], x[1], x[n-1], live[n-1], live[n-2] = 3, 0x1p-41, 3, 0, 0
+	key := Key{0x1234567, 0x9abcdef1, 0.25}
+	mustCore(t, "").DitherAndFill(Flat(n), Row(out), Row(x), Row(live), key)
+	var sum float64
+	for i, got := range out[:n-2] {
+		if size := max(got, -got); got != key.At(i).Dither(x[i]) || i > 0 && (size < 0.25 || size >= 0.5) {
+			t.Fatalf("element %d is %v", i, got)
+		}
+		sum += float64(got - x[i])
+	}
+	if math.Abs(sum/n) > 0.02 || out[n-1] != 0 || out[n-2] != 0 {
+		t.Errorf("the noise has a mean of %v, and the padding is %v", sum/n, out[n-2:])
 	}
 }
 

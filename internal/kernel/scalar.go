@@ -7,13 +7,14 @@ import (
 )
 
 const (
-	// Tiny is the least magnitude that survives Flush. Products of such values
-	// are multiples of 2^-126, so no sum of them is ever subnormal.
+	// Tiny is the least magnitude that survives Flush. It keeps products and their
+	// sums away from the subnormal numbers.
 	Tiny = 0x1p-40
 	// Huge is the least magnitude that makes a run diverge.
 	Huge = 0x1p40
-	// TopDitherBit is the highest mantissa bit that dither changes.
-	TopDitherBit = 1 << 11
+	// ProbedBit is the mantissa bit that the probe flips. It is well under the top of
+	// the dither, so a live term is more than a carry bit: see docs/shortcuts.md.
+	ProbedBit = 1 << 12
 )
 
 // FMA returns a*b + c with one rounding.
@@ -51,18 +52,26 @@ func Mix(sum float32) uint32 {
 }
 
 // Key selects the noise of one tensor in one step. The zero Key gives no noise.
-type Key struct{ Counter, Multiplier uint32 }
+type Key struct {
+	Counter, Multiplier uint32
+	Fill                float32 // a power of two, the size of the noise that replaces a zero; or 0 to keep zeros
+}
 
 // At returns the key of the part of the tensor that starts at position.
 func (k Key) At(position int) Key {
-	return Key{k.Counter + uint32(position)*frame.CounterStep, k.Multiplier}
+	k.Counter += uint32(position) * frame.CounterStep
+	return k
 }
 
-// Dither returns what Core.Dither makes of x as its first element.
+// Dither returns what Core.Dither makes of x as its first element, or
+// Core.DitherAndFill if k has a Fill.
 func (k Key) Dither(x float32) float32 {
-	if Flush(x) == 0 {
-		return 0
-	}
 	noise := (k.Counter ^ k.Counter>>16) * k.Multiplier
-	return math.Float32frombits(math.Float32bits(x) ^ noise>>20)
+	switch {
+	case Flush(x) != 0:
+		return math.Float32frombits(math.Float32bits(x) + uint32(int32(noise)>>16))
+	case k.Fill != 0:
+		return math.Float32frombits(math.Float32bits(k.Fill) ^ noise&0x807fffff)
+	}
+	return 0
 }

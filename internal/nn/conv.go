@@ -101,6 +101,9 @@ func (c *conv) outputAt(y, x int) int { return (y*c.out.width + x) * c.out.chann
 
 func (c *conv) forward(x []float32) []float32 {
 	c.keys, c.x, c.y = c.engine.keys(c.id), x, c.spare(x)
+	if c.inputGradient {
+		c.keys.input.Fill = c.fill(x, c.in.features())
+	}
 	eachBlock(c.team, c.weights, passRows, c, (*conv).ditherWeights)
 	eachBlock(c.team, c.batch(c.in.features()), c.in.width*c.in.channels, c, (*conv).ditherInputRow)
 	if c.pool == nil {
@@ -187,6 +190,7 @@ func (c *conv) cost(samples int) int64 {
 		productCost(pixels, c.out.channels, samples, perPixel(pixels)*c.in.channels+segmentCharge*c.down.size/2) +
 		passCost(3*pixels, c.out.channels, samples) + transposeCost(pixels, c.out.channels, padded(samples)) +
 		product(2*c.strandCount(samples), c.strandSize(), lightCharge) + sumLanesCost(c.out.channels, samples)
+	total += fillCost(c.gradientFeatures(), samples)
 	groups, rows := c.tapGroups()
 	pieces := ceilDiv(c.out.width, convPiece)
 	visited := ceilDiv(c.across.pairs(), groups*pieces) // pixels in a product
@@ -195,7 +199,7 @@ func (c *conv) cost(samples int) int64 {
 	}
 	total += min(MaxStepCost, productCost(c.down.pairs()*groups*pieces, rows, c.out.channels, visited*(ceilDiv(samples, panels)+segmentCharge))) * int64(panels)
 	if c.inputGradient {
-		total += productCost(c.in.pixels(), c.in.channels, samples, perPixel(c.in.pixels())*(c.out.channels+segmentCharge))
+		total += fillCost(c.in.features(), samples) + productCost(c.in.pixels(), c.in.channels, samples, perPixel(c.in.pixels())*(c.out.channels+segmentCharge))
 	}
 	if c.pool != nil {
 		total += c.pool.cost(samples)

@@ -36,7 +36,16 @@ func (c *conv) tapGroups() (groups, rows int) {
 	return c.across.size, c.in.channels
 }
 
+// gradientFeatures is the size of the gradient that backward is given.
+func (c *conv) gradientFeatures() int {
+	if c.pool != nil {
+		return c.pool.out.features()
+	}
+	return c.out.features()
+}
+
 func (c *conv) backward(dy []float32) []float32 {
+	c.keys.gradient.Fill = c.fill(dy, c.gradientFeatures())
 	c.probe.visit(c, dy)
 	c.dy, c.gradient = dy, dy
 	if c.pool != nil {

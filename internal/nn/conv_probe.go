@@ -3,10 +3,14 @@ package nn
 // convTerm names one multiply-add of any of a convolution's three products.
 type convTerm struct{ sample, outChannel, inChannel, tapX, outX, tapY, outY int }
 
-func (c *conv) live(dy []float32, index uint64) bool {
+func (c *conv) prober(dy []float32) func(uint64) bool {
 	if c.pool != nil {
 		dy = c.pool.backward(dy)
 	}
+	return func(index uint64) bool { return c.live(dy, index) }
+}
+
+func (c *conv) live(dy []float32, index uint64) bool {
 	chosen := convTerm{sample: digit(&index, c.samples), outChannel: digit(&index, c.out.channels), inChannel: digit(&index, c.in.channels)}
 	chosen.tapX, chosen.outX = c.across.pair(digit(&index, c.across.pairs()))
 	chosen.tapY, chosen.outY = c.down.pair(digit(&index, c.down.pairs()))

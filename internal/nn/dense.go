@@ -66,6 +66,9 @@ func gradientStride(samples int) int { return padded(samples) | kernel.Lanes }
 
 func (d *dense) forward(x []float32) []float32 {
 	d.keys, d.x, d.y = d.engine.keys(d.id), x, d.spare(x)
+	if d.inputGradient {
+		d.keys.input.Fill = d.fill(x, d.inputs)
+	}
 	eachBlock(d.team, d.batch(d.inputs), passRows, d, (*dense).ditherInput)
 	threads := len(d.team.workers)
 	jobs := ceilDiv(d.units, forwardUnits*threads) * threads
@@ -114,6 +117,7 @@ func (d *dense) expectWeights(w *worker, firstUnit, piece int) {
 }
 
 func (d *dense) backward(dy []float32) []float32 {
+	d.keys.gradient.Fill = d.fill(dy, d.units)
 	d.probe.visit(d, dy)
 	d.dy, d.dx = dy, d.spare(dy)
 	eachJob(d.team, ceilDiv(d.units, panelWidth), d, (*dense).learnBias)
@@ -208,12 +212,16 @@ func (d *dense) weight(samples int) uint64 {
 func (d *dense) cost(samples int) int64 {
 	dither := passCost(1, d.units, d.inputs)
 	total := passCost(1, d.inputs, samples) + dither + productCost(1, d.units, samples, d.inputs) +
-		passCost(3, d.units, samples) + sumLanesCost(d.units, samples) +
+		fillCost(d.units, samples) + passCost(3, d.units, samples) + sumLanesCost(d.units, samples) +
 		transposeCost(1, d.inputs, padded(samples)) + productCost(1, d.units, d.inputs, samples)
 	if d.inputGradient {
-		total += dither + productCost(1, d.inputs, samples, d.units)
+		total += fillCost(d.inputs, samples) + dither + productCost(1, d.inputs, samples, d.units)
 	}
 	return total
+}
+
+func (d *dense) prober(dy []float32) func(uint64) bool {
+	return func(index uint64) bool { return d.live(dy, index) }
 }
 
 func (d *dense) live(dy []float32, index uint64) bool {

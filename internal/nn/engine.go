@@ -75,7 +75,11 @@ func (w *worker) segment(left, right, terms int) {
 
 // ditherBlock dithers block b of a grid. Both dst and src start at the block.
 func (w *worker) ditherBlock(dst, src []float32, b block, key kernel.Key) {
-	w.Dither(b.extent(), kernel.Strided(dst, b.width), kernel.Strided(src, b.width), b.mask(), key.At(b.start))
+	pass := (*kernel.Core).Dither
+	if key.Fill != 0 {
+		pass = (*kernel.Core).DitherAndFill
+	}
+	pass(w.Core, b.extent(), kernel.Strided(dst, b.width), kernel.Strided(src, b.width), b.mask(), key.At(b.start))
 }
 
 // add adds src to dst.

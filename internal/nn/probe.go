@@ -1,6 +1,7 @@
 package nn
 
 import (
+	"fmt"
 	"math"
 
 	"github.com/sedulity-chain/sedulity/internal/kernel"
@@ -10,9 +11,9 @@ import (
 type multiplier interface {
 	// weight counts its multiply-adds in a step.
 	weight(samples int) uint64
-	// live tells whether one of them is live. It is called at the start of
+	// prober tells whether one of them is live. It is called at the start of
 	// backward, when all operands are known and no weight has changed.
-	live(dy []float32, index uint64) bool
+	prober(dy []float32) func(index uint64) bool
 }
 
 // A multiplier's products, in the order in which their multiply-adds are numbered.
@@ -29,21 +30,58 @@ func products(inputGradient bool) int {
 	return 2
 }
 
-// probe asks about one multiply-add of the step in hand. The zero probe asks nothing.
+// probe asks about multiply-adds of the step in hand. The zero probe asks nothing.
 type probe struct {
-	layer multiplier
-	index uint64 // among the layer's multiply-adds
-	live  bool
+	indices map[multiplier][]uint64 // among each layer's multiply-adds
+	live    int
 }
 
 func (p *probe) visit(layer multiplier, dy []float32) {
-	if p.layer == layer {
-		p.live = layer.live(dy, p.index)
+	if len(p.indices[layer]) == 0 {
+		return
+	}
+	live := layer.prober(dy)
+	for _, index := range p.indices[layer] {
+		if live(index) {
+			p.live++
+		}
 	}
 }
 
+// ProbeStep is Step, and also tells whether the step's multiply-add number index
+// was live: neither operand was zero, and the left one's probed bit mattered.
+func (t *Trainer) ProbeStep(step int64, seed [32]byte, b Batch, tr *Transcript, index uint64) (Result, bool, error) {
+	result, live, err := t.SurveyStep(step, seed, b, tr, []uint64{index})
+	return result, live == 1, err
+}
+
+// SurveyStep is ProbeStep for many multiply-adds at once. It counts the live ones.
+func (t *Trainer) SurveyStep(step int64, seed [32]byte, b Batch, tr *Transcript, indices []uint64) (Result, int, error) {
+	if err := t.check(step, b); err != nil {
+		return Result{}, 0, err
+	}
+	asked := map[multiplier][]uint64{}
+	for _, index := range indices {
+		if weight := t.plan.Weight(b.Rows); index >= weight {
+			return Result{}, 0, fmt.Errorf("there is no multiply-add %d in a step of %d", index, weight)
+		}
+		layers := t.model.multipliers
+		for ; index >= layers[0].weight(b.Rows); layers = layers[1:] {
+			index -= layers[0].weight(b.Rows)
+		}
+		asked[layers[0]] = append(asked[layers[0]], index)
+	}
+	t.probe = probe{indices: asked}
+	defer func() { t.probe = probe{} }()
+	result, err := t.Step(step, seed, b, tr)
+	if result.Diverged {
+		return result, 0, err
+	}
+	return result, t.probe.live, err
+}
+
 // probedSum is a chain of multiply-adds, computed both as it is and with the
-// top dither bit of one left operand flipped.
+// probed bit of one left operand flipped.
 type probedSum struct {
 	plain, flipped float32
 	nonZero        bool
@@ -53,7 +91,7 @@ func (s *probedSum) add(left, right float32, chosen bool) {
 	s.plain = kernel.FMA(left, right, s.plain)
 	if chosen {
 		s.nonZero = left != 0 && right != 0
-		left = math.Float32frombits(math.Float32bits(left) ^ kernel.TopDitherBit)
+		left = math.Float32frombits(math.Float32bits(left) ^ kernel.ProbedBit)
 	}
 	s.flipped = kernel.FMA(left, right, s.flipped)
 }

@@ -104,26 +104,6 @@ func (t *Trainer) Step(step int64, seed [32]byte, b Batch, tr *Transcript) (Resu
 	return t.train(b, tr), nil
 }
 
-// ProbeStep is Step, and also tells whether the step's multiply-add number index
-// was live: neither operand was zero, and the left one's top dither bit mattered.
-func (t *Trainer) ProbeStep(step int64, seed [32]byte, b Batch, tr *Transcript, index uint64) (r Result, live bool, err error) {
-	if err := t.check(step, b); err != nil {
-		return Result{}, false, err
-	}
-	rest := index
-	for _, layer := range t.model.multipliers {
-		if weight := layer.weight(b.Rows); rest >= weight {
-			rest -= weight
-			continue
-		}
-		t.probe = probe{layer: layer, index: rest}
-		r, err = t.Step(step, seed, b, tr)
-		live, t.probe = t.probe.live && !r.Diverged, probe{}
-		return r, live, err
-	}
-	return Result{}, false, fmt.Errorf("there is no multiply-add %d in a step of %d", index, t.plan.Weight(b.Rows))
-}
-
 func (t *Trainer) check(step int64, b Batch) error {
 	switch {
 	case step < 0 || step >= MaxSteps:

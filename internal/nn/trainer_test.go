@@ -81,10 +81,10 @@ func TestProbeFollowsTheWorkThatCannotBeSkipped(t *testing.T) {
 		change    func(tensors []Tensor, b Batch)
 		low, high float64
 	}{
-		{"honest", func([]Tensor, Batch) {}, 0.25, 0.7},
+		{"honest", func([]Tensor, Batch) {}, 0.85, 1},
 		{"zero weights", func(ts []Tensor, _ Batch) { clear(ts[0].Data); clear(ts[1].Data); clear(ts[2].Data) }, 0, 0.02},
 		{"zero data", func(ts []Tensor, b Batch) { clear(b.Inputs); clear(ts[1].Data); clear(ts[3].Data) }, 0, 0.02},
-		{"dead units", func(ts []Tensor, _ Batch) { copy(ts[1].Data, slices.Repeat([]float32{-99}, 8)) }, 0, 0.25},
+		{"dead units", func(ts []Tensor, _ Batch) { copy(ts[1].Data, slices.Repeat([]float32{-99}, 8)) }, 0.3, 0.42}, // two of the wide layer's three products
 	} {
 		trainer, random := newTestTrainer(t, spec, Options{}), NewRand([32]byte{})
 		tensors, batch, count := trainer.Export(), randomBatch(trainer.plan, 16, random), 0.0

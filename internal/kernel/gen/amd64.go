@@ -159,6 +159,8 @@ func (e x86Pass) emit(in instruction) {
 		e.VPSLLD(op.U8(in.imm), args[0], dst)
 	case opShiftRight:
 		e.VPSRLD(op.U8(in.imm), args[0], dst)
+	case opShiftSigned:
+		e.VPSRAD(op.U8(in.imm), args[0], dst)
 	case opWatch:
 		e.VPMAXSD(args[0], e.vector(peakRegister), e.vector(peakRegister))
 	case opKeepIfAbove, opKeepIfEqual, opIfGreater:
@@ -166,7 +168,7 @@ func (e x86Pass) emit(in instruction) {
 	default:
 		map[opcode]func(...op.Op){
 			opAdd: e.VADDPS, opSub: e.VSUBPS, opMul: e.VMULPS, opDiv: e.VDIVPS,
-			opIntMul: e.VPMULLD, opAnd: e.VANDPS, opXor: e.VXORPS,
+			opIntAdd: e.VPADDD, opIntMul: e.VPMULLD, opAnd: e.VANDPS, opXor: e.VXORPS,
 		}[in.op](args[1], args[0], dst)
 	}
 }

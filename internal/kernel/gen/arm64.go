@@ -44,6 +44,7 @@ var encodings = map[opcode]encoding{
 	opAdd: {"fadd", 0x4e20d400}, opSub: {"fsub", 0x4ea0d400}, opMul: {"fmul", 0x6e20dc00}, opDiv: {"fdiv", 0x6e20fc00},
 	opSqrt: {"fsqrt", 0x6ea1f800}, opLoadByte: {"ucvtf", 0x6e21d800}, opIntMul: {"mul", 0x4ea09c00},
 	opKeepIfAbove: {"cmgt", 0x4ea03400}, opKeepIfEqual: {"cmeq", 0x6ea08c00}, opIfGreater: {"fcmgt", 0x6ea0e400},
+	opIntAdd: {"add", 0x4ea08400},
 }
 
 func (a *arm) encode(code opcode, dst int, sources ...int) {
@@ -143,6 +144,8 @@ func (a *arm) emit(in instruction, pool constantPool) {
 		a.op("VSHL $%d, V%d.S4, V%d.S4", in.imm, in.args[0], in.dst)
 	case opShiftRight:
 		a.op("VUSHR $%d, V%d.S4, V%d.S4", in.imm, in.args[0], in.dst)
+	case opShiftSigned:
+		a.op("WORD $%#x // sshr v%d.4s, v%d.4s, #%d", 0x4f000400|(64-int(in.imm))<<16|in.args[0]<<5|in.dst, in.dst, in.args[0], in.imm)
 	case opWatch:
 		a.op("VUMAX V%d.S4, V%[2]d.S4, V%[2]d.S4", in.args[0], peakRegister)
 	case opKeepIfAbove, opKeepIfEqual:

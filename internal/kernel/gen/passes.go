@@ -20,11 +20,18 @@ func describePasses() []*program {
 type definer func(name, doc string, describe func(p *program))
 
 func operandPasses(define definer) {
-	define("Dither", "makes x an operand of a product: watched, flushed, and with noise in\nits 12 low bits. The bits of live are 0x7fffffff, or 0 where dst must be zero.", func(p *program) {
+	define("Dither", "makes x an operand of a product: watched, flushed, and with noise in\nits 16 low bits. The bits of live are 0x7fffffff, or 0 where dst must be zero.", func(p *program) {
 		dst, x := p.view("dst"), p.input("x")
 		size := x.and(p.input("live"))
 		watch(size)
-		dst.set(keepIfAbove(size, belowTiny(p), x.xor(noise(p).shiftRight(20))))
+		dst.set(keepIfAbove(size, belowTiny(p), x.intAdd(noise(p).shiftSigned(16))))
+	})
+	define("DitherAndFill", "is Dither, but a zero becomes key.Fill with the sign and mantissa of its noise.", func(p *program) {
+		dst, x, live := p.view("dst"), p.input("x"), p.input("live")
+		size, draw := x.and(live), noise(p)
+		watch(size)
+		filler := draw.and(p.bits(0x807fffff)).xor(p.parameter(opParameter, "", "math.Float32bits(key.Fill)"))
+		dst.set(ifGreater(size, belowTiny(p), x.intAdd(draw.shiftSigned(16)), keepIfAbove(live, p.bits(0), filler)))
 	})
 	define("Copy", "sets dst to x, or to zero where live is zero.", func(p *program) {
 		dst, x := p.view("dst"), p.input("x")

@@ -133,8 +133,9 @@ func (g goProgram) expression(n node) (source string, isFloat bool) {
 		return g.parameters[n.imm].bits + " + uint32(i*e.Width+j)*frame.CounterStep", false
 	}
 	return spell(g.bits, map[opcode]string{
-		opIntMul: "%s * %s", opAnd: "%s & %s", opXor: "%s ^ %s",
+		opIntAdd: "%s + %s", opIntMul: "%s * %s", opAnd: "%s & %s", opXor: "%s ^ %s",
 		opShiftLeft: "%s << " + fmt.Sprint(n.imm), opShiftRight: "%s >> " + fmt.Sprint(n.imm),
+		opShiftSigned: "uint32(int32(%s) >> " + fmt.Sprint(n.imm) + ")",
 		opKeepIfAbove: "keepIf(int32(%s) > int32(%s), %s)", opKeepIfEqual: "keepIf(%s == %s, %s)",
 	}[n.op]), false
 }

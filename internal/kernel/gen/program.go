@@ -40,11 +40,13 @@ const (
 	opMul
 	opDiv
 	opSqrt
+	opIntAdd
 	opIntMul
 	opAnd
 	opXor
 	opShiftLeft
 	opShiftRight
+	opShiftSigned // right, copying the sign
 	opKeepIfAbove // c if a > b as signed integers, else 0
 	opKeepIfEqual // c if a and b have the same bits, else 0
 	opIfGreater   // c if a > b as floats, else d
@@ -122,18 +124,20 @@ func (p *program) bits(bits uint32) value { return p.emit(opConstant, bits) }
 
 func (p *program) float(x float32) value { return p.bits(math.Float32bits(x)) }
 
-func (a value) add(b value) value         { return a.p.emit(opAdd, 0, a, b) }
-func (a value) sub(b value) value         { return a.p.emit(opSub, 0, a, b) }
-func (a value) mul(b value) value         { return a.p.emit(opMul, 0, a, b) }
-func (a value) div(b value) value         { return a.p.emit(opDiv, 0, a, b) }
-func (a value) sqrt() value               { return a.p.emit(opSqrt, 0, a) }
-func (a value) plus(x float32) value      { return a.add(a.p.float(x)) }
-func (a value) times(x float32) value     { return a.mul(a.p.float(x)) }
-func (a value) intMul(b value) value      { return a.p.emit(opIntMul, 0, a, b) }
-func (a value) and(b value) value         { return a.p.emit(opAnd, 0, a, b) }
-func (a value) xor(b value) value         { return a.p.emit(opXor, 0, a, b) }
-func (a value) shiftLeft(n uint32) value  { return a.p.emit(opShiftLeft, n, a) }
-func (a value) shiftRight(n uint32) value { return a.p.emit(opShiftRight, n, a) }
+func (a value) add(b value) value          { return a.p.emit(opAdd, 0, a, b) }
+func (a value) sub(b value) value          { return a.p.emit(opSub, 0, a, b) }
+func (a value) mul(b value) value          { return a.p.emit(opMul, 0, a, b) }
+func (a value) div(b value) value          { return a.p.emit(opDiv, 0, a, b) }
+func (a value) sqrt() value                { return a.p.emit(opSqrt, 0, a) }
+func (a value) plus(x float32) value       { return a.add(a.p.float(x)) }
+func (a value) times(x float32) value      { return a.mul(a.p.float(x)) }
+func (a value) intAdd(b value) value       { return a.p.emit(opIntAdd, 0, a, b) }
+func (a value) intMul(b value) value       { return a.p.emit(opIntMul, 0, a, b) }
+func (a value) and(b value) value          { return a.p.emit(opAnd, 0, a, b) }
+func (a value) xor(b value) value          { return a.p.emit(opXor, 0, a, b) }
+func (a value) shiftLeft(n uint32) value   { return a.p.emit(opShiftLeft, n, a) }
+func (a value) shiftRight(n uint32) value  { return a.p.emit(opShiftRight, n, a) }
+func (a value) shiftSigned(n uint32) value { return a.p.emit(opShiftSigned, n, a) }
 
 func keepIfAbove(a, b, x value) value     { return a.p.emit(opKeepIfAbove, 0, a, b, x) }
 func keepIfEqual(a, b, x value) value     { return a.p.emit(opKeepIfEqual, 0, a, b, x) }

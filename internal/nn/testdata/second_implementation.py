@@ -83,6 +83,12 @@ def lane_sum(g: Array) -> Array:
     return total(total(g[:, lane::64].T) for lane in range(64))
 
 
+def fill(x: Array) -> Array:
+    x = x.reshape(-1, x.shape[-1])[:, :64]
+    size = flush(f32(math.sqrt(np.cumsum(total(times(x, x)), dtype=float)[-1] / x.size) * 2**-6))
+    return f32(2.0 ** (math.frexp(size)[1] - 1) if size else 0)
+
+
 def first_maximum(taps: list[Array]) -> tuple[Array, Array]:
     best, winner = taps[0], np.zeros(taps[0].shape, int)
     for index, tap in enumerate(taps):
@@ -110,8 +116,10 @@ class Step:
         c = (k + positions(x.size // x.shape[-1], x.shape[-1]) * 0x9E3779B1).astype(u32).reshape(x.shape)
         return (c ^ c >> u32(16)) * u32(m | 1)
 
-    def dither(self, layer: dict[str, Any], key: int, x: Array) -> Array:
-        return np.where(flush(x) == 0, ZERO, (x.view(u32) ^ self.noise(layer, key, x) >> u32(20)).view(f32))
+    def dither(self, layer: dict[str, Any], key: int, x: Array, filled: Array = ZERO) -> Array:
+        noise = self.noise(layer, key, x)
+        zeros = (filled.view(u32) ^ noise & u32(0x807FFFFF)).view(f32) if filled else ZERO
+        return np.where(flush(x) == 0, zeros, (x.view(np.int32) + (noise.view(np.int32) >> 16)).view(f32))
 
     def chain(self, terms: list[tuple[Array, Array, Array]]) -> Array:
         """Each term is a left column, a right row, and where to note which were live."""
@@ -119,7 +127,7 @@ class Step:
         flipped = np.zeros((len(terms), *s.shape), f32)
         for k, (left, right, _) in enumerate(terms):
             flipped[:k] = fma(left[:, None], right, flipped[:k])
-            flipped[k] = fma((left.view(u32) ^ u32(1 << 11)).view(f32)[:, None], right, s)
+            flipped[k] = fma((left.view(u32) ^ u32(1 << 12)).view(f32)[:, None], right, s)
             s = fma(left[:, None], right, s)
         for (left, right, live), other in zip(terms, flipped):
             live[...] = (left[:, None] != 0) & (right != 0) & (other != s)
@@ -133,6 +141,9 @@ class Step:
         for i in range(len(layers) - 1):
             if (layers[i]["type"], layers[i + 1]["type"]) == ("relu", "maxpool2d"):
                 layers[i], layers[i + 1] = layers[i + 1], layers[i]
+        for layer, after in zip(layers, layers[1:]):
+            if after["type"] == "maxpool2d" and after.get("stride", after["size"]) == after["size"]:
+                layer["pool"] = after
         for layer in layers:
             x, backward = getattr(self, layer["type"])(layer, x)
             backwards.append(backward)
@@ -145,8 +156,9 @@ class Step:
         return x, backward_all
 
     def dense(self, layer: dict[str, Any], x: Array) -> tuple[Array, Backward]:
-        shape, x = x.shape, self.dither(layer, 0, x.reshape(-1, x.shape[-1]))
-        (inputs, samples), units, first = x.shape, layer["units"], self.used == 0
+        shape, first = x.shape, self.used == 0
+        x = self.dither(layer, 0, x.reshape(-1, x.shape[-1]), ZERO if first else fill(x))
+        (inputs, samples), units = x.shape, layer["units"]
         at, bias = self.take(units * pad(inputs)) + positions(units, inputs), self.take(pad(units)) + np.arange(units)
         w, live = self.dither(layer, 1, self.state[at]), np.zeros((2 if first else 3, units, inputs, samples), bool)
         self.live.append(live)
@@ -155,7 +167,7 @@ class Step:
             y = y + self.chain([(w[:, f], x[f], live[0, :, f]) for f in piece])
 
         def backward(g: Array) -> Array:
-            g = self.dither(layer, 2, g)
+            g = self.dither(layer, 2, g, fill(g))
             self.gradient[bias] = lane_sum(g)
             self.gradient[at] = total(self.chain([(g[:, n], x[:, n], live[1, :, :, n]) for n in piece]) for piece in runs(samples, 512))
             if first:
@@ -165,7 +177,8 @@ class Step:
         return y, backward
 
     def conv2d(self, layer: dict[str, Any], x: Array) -> tuple[Array, Backward]:
-        x, first = self.dither(layer, 0, x), self.used == 0
+        first = self.used == 0
+        x = self.dither(layer, 0, x, ZERO if first else fill(x))
         height, width, inputs, samples = x.shape
         size, stride, padding, channels = layer["kernel"], layer.get("stride", 1), layer.get("padding", 0), layer["channels"]
         at = self.take(size * size * inputs * pad(channels)) + positions(size * size * inputs, channels).reshape(size, size, inputs, channels)
@@ -185,7 +198,7 @@ class Step:
                 for a, ky, o, iy in down if o == oy for b, kx, p, ix in across if p == ox for i in range(inputs)])
 
         def backward(g: Array) -> Array:
-            g = self.dither(layer, 2, g)
+            g = self.dither(layer, 2, g, fill(layer["pool"]["gradient"] if "pool" in layer else g))
             pieces = list(product(runs(samples, 64), range(y.shape[0]), runs(y.shape[1], 16)))
             count = min(8, len(pieces))
             strands, lanes = np.zeros((count, *w.shape), f32), np.zeros((count, channels, 64), f32)
@@ -222,7 +235,12 @@ class Step:
     def maxpool2d(self, layer: dict[str, Any], x: Array) -> tuple[Array, Backward]:
         taps = self.windows(layer, x)
         y, winner = first_maximum([x[tap] for tap in taps])
-        return y, lambda g: self.spread(x, taps, [np.where(winner == i, g, ZERO) for i in range(len(taps))])
+
+        def backward(g: Array) -> Array:
+            layer["gradient"] = g
+            return self.spread(x, taps, [np.where(winner == i, g, ZERO) for i in range(len(taps))])
+
+        return y, backward
 
     def avgpool2d(self, layer: dict[str, Any], x: Array) -> tuple[Array, Backward]:
         taps = self.windows(layer, x)
