@@ -34,14 +34,24 @@ func newVerifyCommand() *cobra.Command {
 			if err != nil && verdict.Reason == "" {
 				return err // interrupted, which is no verdict
 			}
-			return errors.Join(err, printResult(cmd, verdict, func(w io.Writer) {
-				if verdict.Valid {
-					fmt.Fprintf(w, "valid: replayed %d of %d stages\nhash   %s\n", verdict.StagesReplayed, verdict.Stages, verdict.ModelHash)
-				}
-			}))
+			return errors.Join(err, printResult(cmd, verdict, func(w io.Writer) { writeVerdict(w, verdict) }))
 		},
 	}
 	cmd.Flags().BoolVar(&opts.All, "all", false, "replay every stage, which takes as long as the work did")
 	addMachineFlags(cmd, &opts.Machine)
 	return cmd
+}
+
+func writeVerdict(w io.Writer, verdict result.Verdict) {
+	if !verdict.Valid {
+		return // the error says why
+	}
+	fmt.Fprintf(w, "valid: replayed %d of %d stages\n", verdict.StagesReplayed, verdict.Stages)
+	fmt.Fprintf(w, "hash   %s\nproof  %s\n", verdict.ModelHash, verdict.ProofRoot)
+	if verdict.Task != "" {
+		fmt.Fprintf(w, "task   %s\n", verdict.Task)
+	}
+	for _, claim := range verdict.Unchecked {
+		fmt.Fprintf(w, "Not checked: %s.\n", claim)
+	}
 }

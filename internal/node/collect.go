@@ -20,6 +20,7 @@ func (n *Node) Collect(ctx context.Context, id protocol.Hash, asked *request.Req
 	run := result.Run{Request: asked, Limits: params.Work, Sampling: params.Sampling, Store: n.store, Machine: n.config.Machine()}
 	var task *ledger.Task
 	var mined []protocol.Header
+	var submission []byte
 	err := n.chain.Inspect(func(s *chain.Snapshot) (err error) {
 		if task, err = s.Task(id); err != nil {
 			return err
@@ -28,6 +29,9 @@ func (n *Node) Collect(ctx context.Context, id protocol.Hash, asked *request.Req
 			return fmt.Errorf("task %s is %s, so it has no result", id.Short(), task.Status)
 		}
 		if run.Work, err = s.Work(id); err != nil {
+			return err
+		}
+		if submission, err = encodedTx(s, id); err != nil {
 			return err
 		}
 		mined, err = headersOf(s, id)
@@ -42,7 +46,7 @@ func (n *Node) Collect(ctx context.Context, id protocol.Hash, asked *request.Req
 	}
 	attempt := task.Attempt
 	run.Proof, run.Secret, run.Identity = audit.Proof, *attempt.Secret, work.Identity{Task: id, Seat: attempt.Prover.Seat}
-	run.Network = &result.Network{Chain: n.chain.Rules().Chain, Task: id, Prover: attempt.Prover.Owner}
+	run.Network = &result.Network{Chain: n.chain.Rules().Chain, Task: id, Prover: attempt.Prover.Owner, Submission: submission}
 	for _, report := range attempt.Committee {
 		if _, disputed := ledger.FirstDispute(&report, run.Secret, params.Sampling.FlagRate); report.Revealed() && !disputed {
 			run.Network.Verifiers = append(run.Network.Verifiers, report.Verifier.Owner)
@@ -55,6 +59,18 @@ func (n *Node) Collect(ctx context.Context, id protocol.Hash, asked *request.Req
 		}
 	}
 	return run, nil
+}
+
+func encodedTx(s *chain.Snapshot, id protocol.Hash) ([]byte, error) {
+	place, err := s.Tx(id)
+	if err != nil {
+		return nil, err
+	}
+	record, err := s.RecordAt(place.Height)
+	if err != nil {
+		return nil, err
+	}
+	return protocol.Encode(record.Block.Txs[place.Index]), nil
 }
 
 // headersOf gives the blocks that were mined on a task.

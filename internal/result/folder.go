@@ -53,6 +53,8 @@ type manifest struct {
 	Sampling protocol.Sampling   `json:"sampling"`
 	Identity work.Identity       `json:"identity"`
 	Secret   protocol.Hash       `json:"secret"`
+	// Checkpoints says that the folder has them all, so that spans can be sampled.
+	Checkpoints bool `json:"checkpoints"`
 }
 
 // sums maps a file's name to its SHA-256. They catch damage, not forgery.

@@ -15,7 +15,6 @@ import (
 	"github.com/sedulity-chain/sedulity/internal/model"
 	"github.com/sedulity-chain/sedulity/internal/protocol"
 	"github.com/sedulity-chain/sedulity/internal/request"
-	"github.com/sedulity-chain/sedulity/internal/work"
 )
 
 func must(t testing.TB, err error) {
@@ -93,7 +92,7 @@ func TestAResultVerifies(t *testing.T) {
 		t.Fatalf("%+v", outcome)
 	}
 	all, err := Verify(t.Context(), path, VerifyOptions{All: true})
-	if err != nil || all != (Verdict{Valid: true, StagesReplayed: 20, Stages: 20, ModelHash: outcome.ModelHash}) {
+	if err != nil || !all.Valid || all.StagesReplayed != 20 || all.ModelHash != outcome.ModelHash || len(all.Unchecked) != 1 {
 		t.Fatalf("%+v, %v", all, err)
 	}
 	if sampled, err := Verify(t.Context(), path, VerifyOptions{}); err != nil || sampled.StagesReplayed < 8 || sampled.StagesReplayed > 9 {
@@ -139,19 +138,20 @@ func forge(t *testing.T, path, name string, change func([]byte) []byte) {
 	put(t, filepath.Join(path, sumsFile), listed.text())
 }
 
+func inManifest(t *testing.T, change func(*manifest)) func([]byte) []byte {
+	return func(content []byte) []byte {
+		var m manifest
+		must(t, json.Unmarshal(content, &m))
+		change(&m)
+		content, err := json.Marshal(m)
+		must(t, err)
+		return content
+	}
+}
+
 func TestForgeriesAreFound(t *testing.T) {
 	replace := func(old, replacement string) func([]byte) []byte {
 		return func(content []byte) []byte { return bytes.Replace(content, []byte(old), []byte(replacement), 1) }
-	}
-	inManifest := func(change func(*manifest)) func([]byte) []byte {
-		return func(content []byte) []byte {
-			var m manifest
-			must(t, json.Unmarshal(content, &m))
-			change(&m)
-			content, err := json.Marshal(m)
-			must(t, err)
-			return content
-		}
 	}
 	inProof := func(change func(*protocol.Proof)) func([]byte) []byte {
 		return func(content []byte) []byte {
@@ -174,11 +174,11 @@ func TestForgeriesAreFound(t *testing.T) {
 		{proofFile, inProof(func(p *protocol.Proof) { p.Result = p.Checkpoints[1] }), "not the result that the proof ends in"},
 		{proofFile, inProof(func(p *protocol.Proof) { p.Checkpoints[2] = p.Checkpoints[1] }), "the checkpoint at stage 8"},
 		{proofFile, inProof(func(p *protocol.Proof) { p.Records = p.Records[:19] }), "the proof has 19 stages"},
-		{manifestFile, inManifest(func(m *manifest) { m.Identity.Seat[0]++ }), "stage 0 does not replay"},
-		{manifestFile, inManifest(func(m *manifest) { m.Work.Cost++ }), "it declares"},
-		{manifestFile, inManifest(func(m *manifest) { m.Summary.ModelHash = "0" }), "another hash"},
-		{manifestFile, inManifest(func(m *manifest) { m.Sampling.MaxSpans = 0 }), "max_spans"},
-		{manifestFile, inManifest(func(m *manifest) { m.Version++ }), "version 2, this program reads 1"},
+		{manifestFile, inManifest(t, func(m *manifest) { m.Identity.Seat[0]++ }), "stage 0 does not replay"},
+		{manifestFile, inManifest(t, func(m *manifest) { m.Work.Cost++ }), "it declares"},
+		{manifestFile, inManifest(t, func(m *manifest) { m.Summary.ModelHash = "0" }), "another hash"},
+		{manifestFile, inManifest(t, func(m *manifest) { m.Sampling.MaxSpans = 0 }), "max_spans"},
+		{manifestFile, inManifest(t, func(m *manifest) { m.Version++ }), "version 2, this program reads 1"},
 	} {
 		path := t.TempDir()
 		must(t, os.CopyFS(path, os.DirFS(original)))
@@ -241,41 +241,6 @@ func TestAnInterruptedRunResumesToTheSameResult(t *testing.T) {
 			t.Errorf("%s: resumed at stage %d, to other files or leaving its checkpoints", name, outcome.ResumedAt)
 		}
 	}
-}
-
-// remote hides that a store is a folder.
-type remote struct{ work.Store }
-
-func TestANetworksResultIsCopiedFromItsStore(t *testing.T) {
-	source, outcome := trained(t)
-	f, err := openFolder(source)
-	must(t, err)
-	proof, err := f.checkFiles()
-	must(t, err)
-	store := &FolderStore{dir: filepath.Join(source, contentDir)}
-	run := Run{
-		Request: smallRequest(t, 1), Work: f.Work, Limits: f.Limits, Sampling: f.Sampling, Identity: f.Identity, Secret: f.Secret,
-		Proof: proof, Store: remote{store}, Network: &Network{Chain: protocol.Hash{0xab}, Verifiers: make([]protocol.Address, 2)},
-	}
-	path := filepath.Join(t.TempDir(), "deep", "result")
-	summary, err := Write(t.Context(), path, false, run)
-	must(t, err)
-	_, err = Verify(t.Context(), path, VerifyOptions{All: true})
-	must(t, err)
-	if summary.ModelHash != outcome.ModelHash || !bytes.Contains(get(t, path, ReportFile), []byte(run.Network.Chain.String())) {
-		t.Fatalf("%+v, or a report without the chain", summary)
-	}
-
-	// A write that fails keeps the earlier result.
-	must(t, os.Remove(store.path(proof.Checkpoints[3])))
-	if _, err = Write(t.Context(), path, true, run); !errors.Is(err, work.ErrUnavailable) {
-		t.Fatalf("with a checkpoint lost: %v", err)
-	}
-	_, err = Verify(t.Context(), path, VerifyOptions{})
-	must(t, err)
-	run.Request = smallRequest(t, 2)
-	_, err = Assess(t.Context(), run)
-	wantError(t, err, "not the one in this request")
 }
 
 func TestOnlyAResultIsEverReplaced(t *testing.T) {

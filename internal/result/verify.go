@@ -29,7 +29,11 @@ type Verdict struct {
 	StagesReplayed int    `json:"stages_replayed"`
 	Stages         uint32 `json:"stages"`
 	ModelHash      string `json:"model_hash,omitempty"`
-	Reason         string `json:"reason,omitempty"` // why it is not valid
+	ProofRoot      string `json:"proof_root,omitempty"`
+	Task           string `json:"task,omitempty"` // the id, if a network did it
+	// Unchecked lists what the result claims, and only its test rows or its chain can confirm.
+	Unchecked []string `json:"unchecked,omitempty"`
+	Reason    string   `json:"reason,omitempty"` // why it is not valid
 }
 
 // Verify checks every file of a result folder, ties the user's files to the end of
@@ -73,19 +77,13 @@ func verify(ctx context.Context, path string, opts VerifyOptions, verdict *Verdi
 	if err := f.checkDelivery(ctx, audit, data); err != nil {
 		return err
 	}
-	verdict.ModelHash = f.Summary.ModelHash
-	layout := f.Sampling.Layout(f.Work.Stages, proof.Stages())
-	for _, span := range layout.All() {
-		if _, err := audit.Checkpoint(ctx, span); err != nil {
-			return fmt.Errorf("the checkpoint at stage %d: %w", span.First, err)
-		}
+	verdict.ModelHash, verdict.ProofRoot, verdict.Unchecked = f.Summary.ModelHash, proof.Root().String(), f.unchecked()
+	if f.Network != nil {
+		verdict.Task = f.Network.Task.String()
 	}
-
-	spans := []protocol.Span{audit.Whole()}
-	if !opts.All {
-		var salt protocol.Hash
-		_, _ = rand.Read(salt[:]) // never fails
-		spans = layout.Sample(f.Sampling.Spans, salt, proof.Root())
+	spans, err := f.spansToReplay(ctx, audit, opts.All)
+	if err != nil {
+		return err
 	}
 	total := len(protocol.StagesOf(spans))
 	audit.OnReplay = func(uint32) {
@@ -101,6 +99,52 @@ func verify(ctx context.Context, path string, opts VerifyOptions, verdict *Verdi
 	return nil
 }
 
+// spansToReplay checks the checkpoints, and draws a fresh sample of spans if there are any.
+func (f *folder) spansToReplay(ctx context.Context, audit work.Audit, all bool) ([]protocol.Span, error) {
+	whole := []protocol.Span{audit.Whole()}
+	if !f.Checkpoints {
+		return whole, nil
+	}
+	layout := f.Sampling.Layout(f.Work.Stages, audit.Proof.Stages())
+	for _, span := range layout.All() {
+		if _, err := audit.Checkpoint(ctx, span); err != nil {
+			return nil, fmt.Errorf("the checkpoint at stage %d: %w", span.First, err)
+		}
+	}
+	if all {
+		return whole, nil
+	}
+	var salt protocol.Hash
+	_, _ = rand.Read(salt[:]) // never fails
+	return layout.Sample(f.Sampling.Spans, salt, audit.Proof.Root()), nil
+}
+
+// unchecked lists the claims that nothing in the folder can prove.
+func (m *manifest) unchecked() (claims []string) {
+	if m.Summary.Score() != "" {
+		claims = append(claims, "the test score, whose rows stay with the requester")
+	}
+	if m.Network != nil {
+		claims = append(claims, "that the chain settled this task with this proof, and who took part")
+	}
+	return claims
+}
+
+// checkSubmission ties a network's task id, under which the stages replay, to this work.
+func (m *manifest) checkSubmission() error {
+	if m.Network == nil {
+		return nil
+	}
+	tx, err := protocol.DecodeTx(m.Network.Submission)
+	if err != nil || tx.Check(m.Network.Chain) != nil || tx.ID(m.Network.Chain) != m.Identity.Task || m.Network.Task != m.Identity.Task {
+		return errors.New("its submission is not the signed transaction of the task that it names")
+	}
+	if submit := tx.Action.SubmitTask; submit == nil || submit.Name != m.Name || !bytes.Equal(protocol.Encode(submit.Work), protocol.Encode(m.Work)) {
+		return errors.New("its name, data or settings are not those that were submitted")
+	}
+	return nil
+}
+
 // checkFiles applies every check that needs no job, and gives the proof.
 func (f *folder) checkFiles() (*protocol.Proof, error) {
 	for _, name := range append(slices.Sorted(maps.Keys(f.sums)), ReportFile) {
@@ -111,7 +155,7 @@ func (f *folder) checkFiles() (*protocol.Proof, error) {
 	// The folder may be a stranger's, so its limits must be ones that a chain could have.
 	params := protocol.StandardParams()
 	params.Work, params.Sampling = f.Limits, f.Sampling
-	if err := errors.Join(params.Check(), f.Work.Check(f.Limits)); err != nil {
+	if err := errors.Join(params.Check(), f.Work.Check(f.Limits), f.checkSubmission()); err != nil {
 		return nil, fmt.Errorf("%s: %w", manifestFile, err)
 	}
 	raw, err := f.read(proofFile, protocol.MaxProofBytes)

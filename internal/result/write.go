@@ -38,6 +38,9 @@ type Network struct {
 	Prover    protocol.Address   `json:"prover"`
 	Verifiers []protocol.Address `json:"verifiers"`
 	Blocks    []protocol.Hash    `json:"blocks"` // that the task's stages mined
+	// Submission is the encoded transaction whose id is Task. It ties that id to the
+	// data and settings, and through them to the names of columns and classes.
+	Submission []byte `json:"submission"`
 }
 
 // Summary is what a user wants to know first of a result.
@@ -117,15 +120,6 @@ func (run Run) result(ctx context.Context) ([]byte, error) {
 	return work.Audit{Job: job, Store: run.Store, Limits: run.Limits, Proof: run.Proof}.Result(ctx)
 }
 
-// Assess gives the Summary that Write would, and writes nothing.
-func Assess(ctx context.Context, run Run) (Summary, error) {
-	d, err := deliver(ctx, run)
-	if err != nil {
-		return Summary{}, err
-	}
-	return d.Summary, nil
-}
-
 // Write makes the result folder, whole or not at all, if CheckPath allows it. A
 // run that diverged gives a *Diverged.
 func Write(ctx context.Context, path string, force bool, run Run) (Summary, error) {
@@ -138,10 +132,11 @@ func Write(ctx context.Context, path string, force bool, run Run) (Summary, erro
 		return Summary{}, err
 	}
 	return d.Summary, atomicfile.Folder(target, func(built string) error {
-		if err := copyContent(ctx, filepath.Join(built, contentDir), run, d.raw); err != nil {
+		checkpoints, err := copyContent(ctx, filepath.Join(built, contentDir), run, d.raw)
+		if err != nil {
 			return err
 		}
-		if err := writeFiles(built, run, d); err != nil {
+		if err := writeFiles(built, run, d, checkpoints); err != nil {
 			return err
 		}
 		// Copying may have taken long enough for something else to appear there.
@@ -149,10 +144,12 @@ func Write(ctx context.Context, path string, force bool, run Run) (Summary, erro
 	})
 }
 
-func copyContent(ctx context.Context, dir string, run Run, raw []byte) error {
+// copyContent reports whether it got every checkpoint. A network releases them some
+// time after a task has settled, and a replay from the start needs none.
+func copyContent(ctx context.Context, dir string, run Run, raw []byte) (checkpoints bool, err error) {
 	store, err := OpenFolderStore(dir)
 	if err != nil {
-		return err
+		return false, err
 	}
 	keep := func(cid protocol.CID, get func() ([]byte, error)) error {
 		if len(cid) == 0 || store.link(run.Store, cid) {
@@ -165,24 +162,28 @@ func copyContent(ctx context.Context, dir string, run Run, raw []byte) error {
 		return store.write(cid, content)
 	}
 	if err := keep(run.Work.Data, func() ([]byte, error) { return run.Request.Data, nil }); err != nil {
-		return err
+		return false, err
 	}
 	if err := keep(run.Proof.Result, func() ([]byte, error) { return raw, nil }); err != nil {
-		return err
+		return false, err
 	}
 	for _, span := range run.Sampling.Layout(run.Work.Stages, run.Proof.Stages()).All()[1:] {
 		cid, hash := run.Proof.Checkpoints[span.Index], run.Proof.Records[span.First-1].End
-		if err := keep(cid, func() ([]byte, error) { return work.Fetch(ctx, run.Store, cid, hash, run.Work.StateBytes) }); err != nil {
-			return fmt.Errorf("the checkpoint at stage %d: %w", span.First, err)
+		err := keep(cid, func() ([]byte, error) { return work.Fetch(ctx, run.Store, cid, hash, run.Work.StateBytes) })
+		if errors.Is(err, work.ErrUnavailable) && ctx.Err() == nil {
+			return false, store.Sync() // each further miss would cost a wait
+		}
+		if err != nil {
+			return false, fmt.Errorf("the checkpoint at stage %d: %w", span.First, err)
 		}
 	}
-	return store.Sync()
+	return true, store.Sync()
 }
 
-func writeFiles(dir string, run Run, d *delivery) error {
+func writeFiles(dir string, run Run, d *delivery, checkpoints bool) error {
 	described, err := json.MarshalIndent(manifest{
 		Format: folderFormat, Version: folderVersion, Name: run.Request.Name, Summary: d.Summary, Network: run.Network,
-		Work: run.Work, Limits: run.Limits, Sampling: run.Sampling, Identity: run.Identity, Secret: run.Secret,
+		Work: run.Work, Limits: run.Limits, Sampling: run.Sampling, Identity: run.Identity, Secret: run.Secret, Checkpoints: checkpoints,
 	}, "", "  ")
 	if err != nil {
 		return err
