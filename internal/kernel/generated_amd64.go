@@ -133,7 +133,7 @@ func passAdamWAVX2(f *frame.Pass)
 var setAVX2 = instructionSet{
 	name:      "avx2",
 	transpose: transposeAVX,
-	tiles:     []func(*frame.Tile){tileAVX2_16},
+	tiles:     []func(*frame.Tile){tileAVX2_16, tileAVX2_16, tileAVX2_16, tileAVX2_16},
 	passes: []func(*frame.Pass){
 		passDitherAVX2,
 		passDitherAndFillAVX2,

@@ -70,7 +70,7 @@ func passAdamWNEON(f *frame.Pass)
 var setNEON = instructionSet{
 	name:      "neon",
 	transpose: transposeNEON,
-	tiles:     []func(*frame.Tile){tileNEON_16},
+	tiles:     []func(*frame.Tile){tileNEON_16, tileNEON_16, tileNEON_16, tileNEON_16},
 	passes: []func(*frame.Pass){
 		passDitherNEON,
 		passDitherAndFillNEON,

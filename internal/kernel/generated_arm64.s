@@ -4,6 +4,11 @@
 
 TEXT ·tileNEON_16(SB), NOSPLIT, $0-8
 	MOVD f+0(FP), R0
+	MOVD 88(R0), R19
+	MOVD 96(R0), R20
+	LSR $2, R20
+	MOVD $0, R21
+strip:
 	MOVD 48(R0), R1
 	MOVD 32(R0), R2
 	MOVD 40(R0), R3
@@ -12,8 +17,7 @@ TEXT ·tileNEON_16(SB), NOSPLIT, $0-8
 	MOVD 72(R0), R6
 	MOVD 0(R0), R7
 	MOVD 8(R0), R8
-	MOVD 88(R0), R19
-	MOVD 96(R0), R20
+	ADD R21, R8
 	VEOR V0.B16, V0.B16, V0.B16
 	VEOR V1.B16, V1.B16, V1.B16
 	VEOR V2.B16, V2.B16, V2.B16
@@ -270,6 +274,7 @@ term1:
 	BNE segment1
 finish:
 	MOVD 16(R0), R2
+	ADD R21, R2
 	MOVD 24(R0), R3
 	MOVD 80(R0), R4
 	FMOVQ 104(R0), F28
@@ -461,6 +466,9 @@ store5:
 	BEQ done
 done:
 	FMOVQ F28, 104(R0)
+	ADD $64, R21
+	CMP R6, R21
+	BLT strip
 	RET
 
 TEXT ·transposeNEON(SB), NOSPLIT, $0-8

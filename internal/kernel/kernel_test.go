@@ -81,6 +81,12 @@ func TestFMARoundsOnce(t *testing.T) {
 
 func randomProduct(r *rand.Rand) Product {
 	p := Product{Rows: 1 + r.IntN(20), Width: Lanes * (1 + r.IntN(4)), LeftRow: r.IntN(40), LeftTerm: r.IntN(40), Accumulate: r.IntN(2) == 0}
+	switch r.IntN(3) { // kernels have loops of their own for these
+	case 0:
+		p.LeftRow = 1
+	case 1:
+		p.LeftTerm = 1
+	}
 	var left, right int
 	for range 1 + r.IntN(3) {
 		s := Segment{Left: r.IntN(50), Right: r.IntN(200), Terms: 1 + r.IntN(30)}

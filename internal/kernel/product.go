@@ -7,7 +7,7 @@ import (
 )
 
 // MaxWidth is the most columns of a product.
-const MaxWidth = 64
+const MaxWidth = frame.MaxWidth
 
 // Segment is a run of consecutive terms of a product's sums. A convolution
 // lists the runs that miss its padding, and so needs no copy of its patches.
@@ -49,22 +49,20 @@ func (c *Core) Multiply(p *Product) {
 	// Tiles of nearly equal height: a last one of a row or two would leave the multipliers idle.
 	tiles := (p.Rows + frame.TileRows - 1) / frame.TileRows
 	height, taller := p.Rows/tiles, p.Rows%tiles
-	widest := len(c.set.tiles) * Lanes
+	tile := c.set.tiles[p.Width/Lanes-1]
+	t.Right = &p.Right[0]
 	for row := 0; row < p.Rows; row += t.Rows {
 		t.Rows = height
 		if taller > 0 {
 			t.Rows++
 			taller--
 		}
-		t.Left = &p.Left[row*p.LeftRow]
+		t.Left, t.Out = &p.Left[row*p.LeftRow], &p.Out[row*p.Width]
 		if p.Bias != nil {
 			t.Bias = &p.Bias[row]
 		}
-		for column := 0; column < p.Width; column += widest {
-			t.Right, t.Out = &p.Right[column], &p.Out[row*p.Width+column]
-			t.Ahead, t.AheadStep = c.expected.take(terms, t.Right)
-			c.set.tiles[min(widest, p.Width-column)/Lanes-1](t)
-		}
+		t.Ahead, t.AheadStep = c.expected.take(terms, t.Right)
+		tile(t)
 	}
 }
 

@@ -7,6 +7,9 @@ import "unsafe"
 // Lanes is the number of values in the widest vector. Every width is a multiple of it.
 const Lanes = 16
 
+// MaxWidth is the most columns of a product.
+const MaxWidth = 64
+
 // TileRows is the most rows of a product that one assembly call computes.
 const TileRows = 6
 
@@ -31,7 +34,7 @@ type Tile struct {
 	Stride           int            // from one term of Right, or one row of Out, to the next
 	Accumulate       int            // not zero: add to Out
 	Ahead            unsafe.Pointer // memory to prefetch meanwhile,
-	AheadStep        int            // so many bytes with each term
+	AheadStep        int            // about so many bytes with each term
 	Transcript       [Lanes]uint32
 }
 

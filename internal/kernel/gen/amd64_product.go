@@ -15,6 +15,8 @@ type x86Tile struct {
 	f       op.Mem
 	vectors int // in a row
 	stride  reg.Register
+
+	column, ahead reg.Register // only in strips: bytes done of each row, and the next prefetch
 }
 
 func (t x86Tile) sum(row, v int) reg.Register { return t.vector(row*t.vectors + v) }
@@ -23,7 +25,12 @@ func (t x86Tile) spare(i int) reg.Register { return t.vector(frame.TileRows*t.ve
 
 func (x x86) tile(width int) {
 	f := x.begin(x.tileName(width))
-	t := x86Tile{x, f, width / x.lanes, x.fetch(f.Offset(tileStride))}
+	t := x86Tile{x86: x, f: f, vectors: width / x.lanes, stride: x.fetch(f.Offset(tileStride))}
+	if x.strips() {
+		t.column, t.ahead = x.GP64(), x.fetch(f.Offset(tileAhead))
+		x.XORQ(t.column, t.column)
+		x.Label("strip")
+	}
 	for i := range frame.TileRows * t.vectors {
 		x.VXORPS(x.vector(i), x.vector(i), x.vector(i))
 	}
@@ -38,52 +45,140 @@ func (x x86) tile(width int) {
 	t.multiply(1)
 	x.Label("finish")
 	t.finish()
+	if x.strips() {
+		x.ADDQ(op.U8(4*width), t.column)
+		x.CMPQ(t.column, t.stride)
+		x.JLT(op.LabelRef("strip"))
+	}
 	x.end()
 }
 
+// x86Terms emits the loops over one segment's terms.
+type x86Terms struct {
+	x86Tile
+	rows              int
+	left              []reg.Register // each reaches three rows
+	leftRow, leftTerm reg.Register
+	right, terms      reg.Register
+}
+
 func (t x86Tile) multiply(rows int) {
-	segmentLabel, termLabel := fmt.Sprintf("segment%d", rows), fmt.Sprintf("term%d", rows)
 	segment, segments := t.fetch(t.f.Offset(tileSegments)), t.fetch(t.f.Offset(tileSegmentCount))
-	leftRow, leftTerm := t.fetch(t.f.Offset(tileLeftRow)), t.fetch(t.f.Offset(tileLeftTerm))
-	ahead, aheadStep := t.fetch(t.f.Offset(tileAhead)), t.fetch(t.f.Offset(tileAheadStep))
+	m := x86Terms{x86Tile: t, rows: rows, leftRow: t.fetch(t.f.Offset(tileLeftRow)), leftTerm: t.fetch(t.f.Offset(tileLeftTerm))}
+	var aheadStep reg.Register
+	if !t.strips() {
+		m.ahead, aheadStep = t.fetch(t.f.Offset(tileAhead)), t.fetch(t.f.Offset(tileAheadStep))
+	}
 	start := func(base, offset int) reg.Register {
 		r := t.fetch(op.Mem{Base: segment, Disp: offset})
 		t.SHLQ(op.U8(2), r)
 		t.ADDQ(t.f.Offset(base), r)
 		return r
 	}
-	t.Label(segmentLabel)
-	right := start(tileRight, segmentRight)
-	left := []reg.Register{start(tileLeft, segmentLeft)} // each reaches three rows
+	t.Label(m.label("segment"))
+	m.right = start(tileRight, segmentRight)
+	m.left = []reg.Register{start(tileLeft, segmentLeft)}
 	if rows > 3 {
-		left = append(left, t.GP64())
-		t.LEAQ(op.Mem{Base: left[0], Index: leftRow, Scale: 2}, left[1])
-		t.ADDQ(leftRow, left[1])
+		m.left = append(m.left, t.GP64())
+		t.LEAQ(op.Mem{Base: m.left[0], Index: m.leftRow, Scale: 2}, m.left[1])
+		t.ADDQ(m.leftRow, m.left[1])
 	}
-	terms := t.fetch(op.Mem{Base: segment, Disp: segmentTerms})
-	t.Label(termLabel)
-	for v := range t.vectors {
-		t.VMOVUPS(op.Mem{Base: right, Disp: 4 * t.lanes * v}, t.spare(v))
+	m.terms = t.fetch(op.Mem{Base: segment, Disp: segmentTerms})
+	if t.strips() {
+		t.ADDQ(t.column, m.right)
+		m.unrolledLoops()
 	}
-	for row := range rows {
-		address, factor := op.Mem{Base: left[row/3]}, t.spare(t.vectors+row%2)
-		if row%3 > 0 {
-			address = address.Idx(leftRow, uint8(row%3))
-		}
-		t.VBROADCASTSS(address, factor)
-		for v := range t.vectors {
-			t.VFMADD231PS(t.spare(v), factor, t.sum(row, v))
-		}
+	t.Label(m.label("term"))
+	m.term(op.Mem{Base: m.right}, m.leftAt)
+	if !t.strips() {
+		m.prefetch(aheadStep)
 	}
-	t.PREFETCHT1(op.Mem{Base: ahead})
-	t.ADDQ(aheadStep, ahead)
-	for _, r := range left {
-		t.ADDQ(leftTerm, r)
+	m.advanceLeft(m.leftTerm)
+	t.ADDQ(t.stride, m.right)
+	t.countDown(m.terms, m.label("term"))
+	if t.strips() {
+		t.Label(m.label("next"))
 	}
-	t.ADDQ(t.stride, right)
-	t.countDown(terms, termLabel)
 	t.ADDQ(op.U8(segmentSize), segment)
-	t.countDown(segments, segmentLabel)
+	t.countDown(segments, m.label("segment"))
+}
+
+func (m x86Terms) label(name string) string { return fmt.Sprint(name, m.rows) }
+
+func (m x86Terms) leftAt(row int) op.Mem {
+	address := op.Mem{Base: m.left[row/3]}
+	if row%3 > 0 {
+		return address.Idx(m.leftRow, uint8(row%3))
+	}
+	return address
+}
+
+func (m x86Terms) advanceLeft(by op.Op) {
+	for _, r := range m.left {
+		m.ADDQ(by, r)
+	}
+}
+
+func (m x86Terms) prefetch(step op.Op) {
+	m.PREFETCHT1(op.Mem{Base: m.ahead})
+	m.ADDQ(step, m.ahead)
+}
+
+func (m x86Terms) term(right op.Mem, left func(row int) op.Mem) {
+	for v := range m.vectors {
+		m.VMOVUPS(right.Offset(4*m.lanes*v), m.spare(v))
+	}
+	for row := range m.rows {
+		factor := m.spare(m.vectors + row%2)
+		m.VBROADCASTSS(left(row), factor)
+		for v := range m.vectors {
+			m.VFMADD231PS(m.spare(v), factor, m.sum(row, v))
+		}
+	}
+}
+
+// unrolledLoops take four terms at a time if the left operand's terms or its rows
+// are consecutive. A strip has so few multiply-adds in a term that stepping its
+// pointers costs a sixth of the speed on a core that runs two threads.
+func (m x86Terms) unrolledLoops() {
+	const unroll = 4
+	loop := func(name string, consecutive reg.Register, otherwise string, left func(k, row int) op.Mem, afterPair func()) {
+		m.CMPQ(consecutive, op.U8(4))
+		m.JNE(op.LabelRef(m.label(otherwise)))
+		m.SUBQ(op.U8(unroll), m.terms)
+		m.Label(m.label(name))
+		for range unroll / 2 {
+			m.term(op.Mem{Base: m.right}, func(row int) op.Mem { return left(0, row) })
+			m.term(op.Mem{Base: m.right, Index: m.stride, Scale: 1}, func(row int) op.Mem { return left(1, row) })
+			m.LEAQ(op.Mem{Base: m.right, Index: m.stride, Scale: 2}, m.right)
+			afterPair()
+		}
+		m.prefetch(m.f.Offset(tileAheadStep))
+		m.SUBQ(op.U8(unroll), m.terms)
+		m.JGE(op.LabelRef(m.label(name)))
+		m.ADDQ(op.U8(unroll), m.terms)
+		m.JZ(op.LabelRef(m.label("next")))
+		m.JMP(op.LabelRef(m.label("term")))
+	}
+	m.CMPQ(m.terms, op.U8(unroll))
+	m.JLT(op.LabelRef(m.label("term")))
+	loop("alongTerms", m.leftTerm, "otherwise",
+		func(k, row int) op.Mem { return m.leftAt(row).Offset(4 * k) },
+		func() { m.advanceLeft(op.U8(8)) })
+	m.Label(m.label("otherwise"))
+	loop("alongRows", m.leftRow, "term",
+		func(k, row int) op.Mem {
+			address := op.Mem{Base: m.left[0], Disp: 4 * row}
+			if k > 0 {
+				return address.Idx(m.leftTerm, 1)
+			}
+			return address
+		},
+		func() {
+			for _, r := range m.left {
+				m.LEAQ(op.Mem{Base: r, Index: m.leftTerm, Scale: 2}, r)
+			}
+		})
 }
 
 // finish folds the sums into the transcript and stores them.
@@ -91,6 +186,9 @@ func (t x86Tile) finish() {
 	transcript, mixed, bias := t.spare(0), t.spare(1), t.spare(2)
 	out, biases := t.fetch(t.f.Offset(tileOut)), t.fetch(t.f.Offset(tileBias))
 	rows, accumulate := t.fetch(t.f.Offset(tileRows)), t.fetch(t.f.Offset(tileAccumulate))
+	if t.strips() {
+		t.ADDQ(t.column, out)
+	}
 	t.VMOVUPS(t.f.Offset(tileTranscript), transcript)
 	for row := range frame.TileRows {
 		store := fmt.Sprintf("store%d", row)

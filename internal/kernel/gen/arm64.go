@@ -165,14 +165,19 @@ func four(first int) string {
 	return fmt.Sprintf("[V%d.S4, V%d.S4, V%d.S4, V%d.S4]", first, first+1, first+2, first+3)
 }
 
-// tile keeps the sums of row i in V(4i) to V(4i+3), and a term of the right operand in V24 to V27.
+// tile keeps a strip's sums of row i in V(4i) to V(4i+3), and a term of the right
+// operand in V24 to V27. R21 counts the bytes done of each row.
 func (a *arm) tile() {
 	a.begin(neon.tileName(frame.Lanes))
+	a.op("MOVD %d(R0), R19", tileAhead)
+	a.op("MOVD %d(R0), R20", tileAheadStep)
+	a.op("LSR $2, R20") // a whole tile has four strips
+	a.op("MOVD $0, R21")
+	a.line("strip:")
 	for i, offset := range []int{tileRows, tileSegments, tileSegmentCount, tileLeftRow, tileLeftTerm, tileStride, tileLeft, tileRight} {
 		a.op("MOVD %d(R0), R%d", offset, 1+i)
 	}
-	a.op("MOVD %d(R0), R19", tileAhead)
-	a.op("MOVD %d(R0), R20", tileAheadStep)
+	a.op("ADD R21, R8")
 	for i := range 4 * frame.TileRows {
 		a.op("VEOR V%[1]d.B16, V%[1]d.B16, V%[1]d.B16", i)
 	}
@@ -186,6 +191,10 @@ func (a *arm) tile() {
 	a.multiply(1)
 	a.line("finish:")
 	a.finish()
+	a.op("ADD $%d, R21", 4*frame.Lanes)
+	a.op("CMP R6, R21")
+	a.op("BLT strip")
+	a.op("RET")
 }
 
 // multiply walks the right operand with R9 and the left one's rows with R11 on; R10 counts terms.
@@ -219,6 +228,7 @@ func (a *arm) multiply(rows int) {
 func (a *arm) finish() {
 	const transcript, mixed, bias = 28, 29, 30
 	a.op("MOVD %d(R0), R2", tileOut)
+	a.op("ADD R21, R2")
 	a.op("MOVD %d(R0), R3", tileBias)
 	a.op("MOVD %d(R0), R4", tileAccumulate)
 	a.op("FMOVQ %d(R0), F%d", tileTranscript, transcript)
@@ -243,7 +253,6 @@ func (a *arm) finish() {
 	}
 	a.line("done:")
 	a.op("FMOVQ F%d, %d(R0)", transcript, tileTranscript)
-	a.op("RET")
 }
 
 // transposition works in blocks of 4 by 4.

@@ -13,9 +13,12 @@ type target struct {
 	name       string
 	lanes      int // values in a vector register
 	registers  int
-	tileWidths int // tiles are 1 to this many times frame.Lanes wide
+	tileWidths int // the registers hold sums for up to this many times frame.Lanes columns
 	transpose  string
 }
+
+// strips says that a tile's sums do not fit in the registers, so it is done in strips of frame.Lanes columns.
+func (t target) strips() bool { return t.tileWidths == 1 }
 
 func (t target) passName(p *program) string { return "pass" + p.name + t.name }
 
@@ -66,9 +69,11 @@ func declarations(programs []*program, pool constantPool, targets ...target) str
 	out.line("}\n\nfunc %s(f *frame.Pass)", targets[0].transpose)
 	for _, t := range targets {
 		var tiles, passes []string
-		for i := range t.tileWidths {
-			tiles = append(tiles, t.tileName((i+1)*frame.Lanes))
-			out.line("func %s(f *frame.Tile)", tiles[i])
+		for i := range frame.MaxWidth / frame.Lanes {
+			tiles = append(tiles, t.tileName(min(i+1, t.tileWidths)*frame.Lanes))
+			if i < t.tileWidths {
+				out.line("func %s(f *frame.Tile)", tiles[i])
+			}
 		}
 		for i, p := range programs {
 			passes = append(passes, t.passName(p))
