@@ -62,12 +62,16 @@ func (e *entry) pending() bool {
 	return e.obstacle == nil || protocol.BrokenRule(e.obstacle) == ledger.CodeTooManyReplays
 }
 
-// New makes an empty pool on a chain. Run must be called to keep it up to date.
+// recalledReorgs is how many reorgs a new pool looks back on. The node may have
+// stopped before their transactions were in a block again.
+const recalledReorgs = 8
+
+// New makes a pool on a chain. Run must be called to keep it up to date.
 func New(c *chain.Chain, judge chain.Judge) *Pool {
 	p := &Pool{chain: c, rules: c.Rules(), bench: newBench(judge), entries: map[protocol.Hash]*entry{}}
 	// If the chain cannot be read, neither can any later call, which then says so.
 	_ = c.Inspect(func(s *chain.Snapshot) error {
-		p.reorgs = s.Counts.Reorgs
+		p.reorgs = s.Counts.Reorgs - min(s.Counts.Reorgs, recalledReorgs)
 		return nil
 	})
 	return p

@@ -184,6 +184,8 @@ func TestTransactionsOfDroppedBlocksComeBack(t *testing.T) {
 	r.script.Mine()
 	r.mine()
 	r.wantOffered(funding, dependent)
+	r.Pool = New(r.chain, r) // as after a restart
+	r.wantOffered(funding, dependent)
 }
 
 func TestFalseAccusationsDoNotCrowdOutATrueOne(t *testing.T) {
