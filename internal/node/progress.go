@@ -5,14 +5,22 @@ import (
 	"time"
 )
 
-const progressEvery = 2 * time.Second
+const (
+	progressEvery = 2 * time.Second
+	warnEvery     = time.Minute
+)
 
 // logProgress tells the operator how sync goes, and when the peers change.
 func (n *Node) logProgress(ctx context.Context) error {
 	synced, peers, height := true, 0, n.chain.Head().Height
+	var warned time.Time
 	for pause(ctx, progressEvery) {
 		progress, connected := n.network.Progress(), len(n.network.Peers())
 		switch {
+		case progress.Obstacle != "" && time.Since(warned) > warnEvery:
+			warned = time.Now()
+			n.log.Warn("a peer's blocks cannot be added; if this lasts, check the clock and the disk, and add a peer that does not prune",
+				"height", progress.Height, "reason", progress.Obstacle)
 		case progress.Target > progress.Height:
 			n.log.Info("syncing", "height", progress.Height, "target", progress.Target, "peers", connected,
 				"blocks_per_second", float64(progress.Height-min(height, progress.Height))/progressEvery.Seconds())

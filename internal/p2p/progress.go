@@ -32,6 +32,8 @@ type Progress struct {
 	Height     uint64 `json:"height"`
 	// Target is the greatest height that a believable peer claims, and at least Height.
 	Target uint64 `json:"target"`
+	// Obstacle says why the blocks of a peer that is ahead cannot be added, if so.
+	Obstacle string `json:"obstacle,omitempty"`
 }
 
 // Progress gives the state of sync.
@@ -52,13 +54,16 @@ func (n *Network) Progress() Progress {
 	}
 	for _, s := range sessions {
 		s.mu.Lock()
-		claim, standing := s.status, s.standing
+		claim, standing, obstacle := s.status, s.standing, s.obstacle
 		s.mu.Unlock()
 		ahead := claim.work().Cmp(head.Work) > 0 && (standing == untried || claim.Height > head.Height+lagBlocks)
 		// Withheld content must not stop the miner, so a blocked peer's blocks are not on their way.
 		coming := ahead && credulous && (standing == untried || standing == believed)
 		if coming || ahead && standing != doubted && n.stale(head) {
 			progress.Synced, progress.Target = false, max(progress.Target, claim.Height)
+		}
+		if ahead && obstacle != nil {
+			progress.Obstacle = obstacle.Error()
 		}
 		progress.CatchingUp = progress.CatchingUp || coming
 	}

@@ -41,6 +41,7 @@ type session struct {
 	mu       sync.Mutex
 	status   *status // nil before the handshake
 	standing standing
+	obstacle error // why it is blocked
 }
 
 // standing is how the last attempt to draw level with a peer went.

@@ -37,7 +37,7 @@ func (s *session) follow() {
 		}
 		s.addAnnounced()
 		if !s.ahead() {
-			s.judge(believed)
+			s.judge(believed, nil)
 			continue
 		}
 		if time.Now().Before(retryAt) {
@@ -46,27 +46,27 @@ func (s *session) follow() {
 		err := s.catchUp(&cursor)
 		switch {
 		case s.life.Err() != nil || n.blame(s.id, err):
-			s.judge(doubted)
+			s.judge(doubted, nil)
 		case err == nil:
 			wait = firstRetry
-			s.judge(believed)
+			s.judge(believed, nil)
 			offer(s.wakeSync, struct{}{})
 		default:
 			n.log.Debug("sync with a peer stopped", "peer", s.id, "error", err)
 			if errors.Is(err, chain.ErrNotYet) || errors.Is(err, errLocal) {
-				s.judge(blocked)
+				s.judge(blocked, err)
 			} else {
-				s.judge(doubted)
+				s.judge(doubted, nil)
 			}
 			retryAt, wait = time.Now().Add(wait), min(2*wait, lastSyncRetry)
 		}
 	}
 }
 
-func (s *session) judge(now standing) {
+func (s *session) judge(now standing, obstacle error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.standing = now
+	s.standing, s.obstacle = now, obstacle
 }
 
 // ahead reports whether the peer claims more work than this node has.

@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/sedulity-chain/sedulity/internal/chain"
 	"github.com/sedulity-chain/sedulity/internal/protocol"
 )
 
@@ -103,7 +104,10 @@ func TestWithheldBlockNeitherBansNorStopsTheMiner(t *testing.T) {
 	withholder := start(t, Options{}, Parts{Chain: newToyChain(slices.Concat(withheld, grow(withheld[0], 50))...)})
 	n := start(t, Options{Patience: time.Hour, BlockInterval: time.Second}, Parts{}, withholder)
 	await(t, "it has tried", func() bool { return withholder.chain.blocksServed() > 0 })
-	await(t, "it stops waiting", func() bool { return !n.Progress().CatchingUp })
+	await(t, "it stops waiting, and says why", func() bool {
+		progress := n.Progress()
+		return !progress.CatchingUp && progress.Obstacle == chain.ErrNotYet.Error()
+	})
 	honest := grow(nil, 2)
 	check(t, n.Connect(start(t, Options{}, Parts{Chain: newToyChain(honest...)}).Addrs()[0]))
 	awaitTip(t, honest, n)

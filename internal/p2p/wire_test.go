@@ -76,3 +76,20 @@ func FuzzSyncMessages(f *testing.F) {
 		}
 	})
 }
+
+func FuzzAddresses(f *testing.F) {
+	own, _ := Address([32]byte{1}, "[::1]:7400")
+	for _, text := range []string{"127.0.0.1:7400", "/ip4/0.0.0.0/tcp/0", own} {
+		f.Add(text)
+	}
+	f.Fuzz(func(t *testing.T, text string) {
+		if info, err := ParsePeer(text); err == nil && (info.ID == "" || len(info.Addrs) != 1) {
+			t.Fatalf("a peer with no id or no address: %v", info)
+		}
+		if addr, err := Address([32]byte{1}, text); err == nil {
+			if _, err := ParsePeer(addr); err != nil {
+				t.Fatalf("a node that listens on %q prints an address that peers refuse: %v", text, err)
+			}
+		}
+	})
+}
