@@ -37,15 +37,16 @@ var (
 type exchange struct {
 	bitswap  *bitswap.Bitswap
 	disk     *disk
+	misses   *misses
 	patience time.Duration
 	life     context.Context
 	end      context.CancelFunc
 }
 
 func newExchange(h host.Host, prefix string, d *disk, patience time.Duration) *exchange {
-	e := &exchange{disk: d, patience: patience}
+	e := &exchange{disk: d, misses: newMisses(patience), patience: patience}
 	e.life, e.end = context.WithCancel(context.Background())
-	e.bitswap = bitswap.New(e.life, bsnet.NewFromIpfsHost(h, bsnet.Prefix(libp2p.ID(prefix))), nil, served{d},
+	e.bitswap = bitswap.New(e.life, bsnet.NewFromIpfsHost(h, bsnet.Prefix(libp2p.ID(prefix))), nil, served{d, e.misses},
 		bitswap.WithWantHaveReplaceSize(eagerBytes), bitswap.WithoutDuplicatedBlockStats(),
 		bitswap.EngineBlockstoreWorkerCount(serveWorkers), bitswap.EngineTaskWorkerCount(serveWorkers))
 	return e
@@ -130,7 +131,10 @@ func (e *exchange) ask(ctx context.Context, wanted []cid.Cid) ([]cid.Cid, error)
 }
 
 // served is the disk as Bitswap's server sees it: a block store that it can only read.
-type served struct{ disk *disk }
+type served struct {
+	disk   *disk
+	misses *misses
+}
 
 func (s served) Get(_ context.Context, c cid.Cid) (blocks.Block, error) {
 	if !ours(c) {
@@ -148,6 +152,7 @@ func (s served) GetSize(_ context.Context, c cid.Cid) (int, error) {
 		if _, size, err := s.disk.find(c); err == nil {
 			return int(size), nil
 		}
+		s.misses.note(c)
 	}
 	return 0, ipld.ErrNotFound{Cid: c}
 }

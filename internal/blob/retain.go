@@ -29,15 +29,43 @@ func (s *Store) Archive(content protocol.CID) error {
 	}
 	return explain(content, s.walk(root, func(p part) error {
 		paths := s.disk.paths(p.cid)
-		if err := os.MkdirAll(filepath.Dir(paths[1]), 0o755); err != nil {
-			return err
+		// Unlike a loose block, this may become the network's last copy.
+		err := flush(paths[0])
+		if err == nil {
+			err = os.MkdirAll(filepath.Dir(paths[1]), 0o755)
 		}
-		err := os.Rename(paths[0], paths[1])
+		if err == nil {
+			err = os.Rename(paths[0], paths[1])
+		}
 		if errors.Is(err, fs.ErrNotExist) {
 			_, _, err = s.disk.find(p.cid)
 		}
 		return err
 	}))
+}
+
+func flush(path string) error {
+	file, err := os.OpenFile(path, os.O_WRONLY, 0)
+	if err != nil {
+		return err
+	}
+	return errors.Join(file.Sync(), file.Close())
+}
+
+// Scrub reads every archived block, and removes those that fail their hash.
+func (s *Store) Scrub(ctx context.Context) error {
+	buffer := make([]byte, chunkBytes)
+	return filepath.WalkDir(s.disk.archive, func(_ string, entry fs.DirEntry, err error) error {
+		if err != nil || entry.IsDir() {
+			return err
+		}
+		if c, err := cid.Decode(entry.Name()); err == nil && ours(c) {
+			if _, err := s.disk.read(c, buffer); err != nil && !errors.Is(err, errMissing) {
+				return err
+			}
+		}
+		return ctx.Err()
+	})
 }
 
 // Unarchive hands all archived content back to the sweeps.

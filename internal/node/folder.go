@@ -28,7 +28,7 @@ const (
 	identityFile  = "peer.key"
 	lockFile      = "lock"
 	bookFile      = "peers.json"
-	retentionFile = "retention.json"
+	retentionFile = contentFolder + "/retention.json" // there, so that deleting one deletes both
 	chainFolder   = "chain"
 	contentFolder = "content"
 	runsFolder    = "runs"

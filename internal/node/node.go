@@ -51,6 +51,8 @@ type Node struct {
 	miner    *miner.Miner
 	lock     io.Closer
 
+	catalogue catalogue
+
 	life    context.Context
 	end     context.CancelCauseFunc
 	running sync.WaitGroup
@@ -137,7 +139,7 @@ func (n *Node) Start() error {
 	if err := n.network.Start(p2p.Parts{Chain: n.chain, Pool: n.pool, Prefetch: n.prefetchStart}); err != nil {
 		return err
 	}
-	loops := []func(context.Context) error{n.watchChain, n.pool.Run, n.reportOffences, n.prefetchTasks, n.retain, n.logProgress}
+	loops := []func(context.Context) error{n.watchChain, n.pool.Run, n.reportOffences, n.prefetchTasks, n.relay, n.retain, n.logProgress}
 	if n.config.Mine {
 		loops = append(loops, n.miner.Run)
 	}

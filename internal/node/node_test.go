@@ -2,8 +2,10 @@ package node
 
 import (
 	"errors"
+	"io/fs"
 	"os"
 	"path/filepath"
+	"strings"
 	"sync"
 	"testing"
 	"time"
@@ -62,6 +64,12 @@ func finishTask(t testing.TB, genesis *protocol.Genesis, epochs int) ([]*Node, *
 	for key := 1; key < 3; key++ {
 		nodes = append(nodes, start(t, newFolder(t, genesis, key, testConfig(true, nodes...))))
 	}
+	return nodes, verifyDigits(t, nodes, epochs)
+}
+
+// verifyDigits submits a task from the first node, and waits until all have seen it pass.
+func verifyDigits(t testing.TB, nodes []*Node, epochs int) *ledger.Task {
+	genesis := nodes[0].Genesis()
 	digits, err := request.Digits(request.Options{Epochs: epochs})
 	check(t, err)
 	declared, err := digits.Describe(t.Context(), nodes[0].Store(), genesis.Params.Work)
@@ -81,7 +89,7 @@ func finishTask(t testing.TB, genesis *protocol.Genesis, epochs int) ([]*Node, *
 	if task.Status != ledger.TaskVerified {
 		t.Fatalf("the task ended as %s", task.Status)
 	}
-	return nodes, task
+	return task
 }
 
 func TestRetentionKeepsTheHistoryAndReleasesTheRest(t *testing.T) {
@@ -142,11 +150,37 @@ func TestRetentionKeepsTheHistoryAndReleasesTheRest(t *testing.T) {
 		t.Errorf("verifying the new node: %v", err)
 	}
 
+	testMending(t, joiner.Dir(), dir)
+
 	config.Prune = true
 	sweep(config, 2*time.Hour)
 	if _, err := Verify(t.Context(), dir, func(uint64, uint64) {}); !errors.Is(err, work.ErrUnavailable) {
 		t.Errorf("verifying a pruned node gave %v, want missing content", err)
 	}
+}
+
+// testMending damages all content of one stopped node, which the other then has to supply.
+func testMending(t *testing.T, damaged, sound string) {
+	check(t, filepath.WalkDir(filepath.Join(damaged, contentFolder), func(path string, entry fs.DirEntry, err error) error {
+		if err != nil || !strings.HasPrefix(entry.Name(), "baf") {
+			return err
+		}
+		return os.WriteFile(path, []byte("damaged"), 0o600)
+	}))
+	_, err := Verify(t.Context(), damaged, nil)
+	expectError(t, err, "start the node")
+	source := start(t, sound)
+	check(t, SaveConfig(damaged, testConfig(false, source)))
+	n := start(t, damaged)
+	kept, err := n.loadRetention()
+	check(t, errors.Join(err, n.sweep(t.Context(), kept, time.Now())))
+	await(t, "the archive is whole", func() bool {
+		check(t, n.mend(t.Context(), kept, time.Now().Add(time.Minute)))
+		return len(kept.Lacking) == 0
+	})
+	check(t, errors.Join(n.Close(), source.Close()))
+	_, err = Verify(t.Context(), damaged, nil)
+	check(t, err)
 }
 
 // startStates gives the start states of all blocks that the node has replayed on its best chain.

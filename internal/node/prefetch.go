@@ -17,22 +17,33 @@ const (
 	prefetchedPooled = 4
 )
 
-// prefetchStart fetches the start state of a block that sync is about to replay.
+// prefetchStart fetches the start state of a block that sync is about to replay. The
+// block may be faked, so it gets no more room than a state of a task on this chain takes.
 func (n *Node) prefetchStart(ctx context.Context, block *protocol.Block) {
-	if len(block.Header.StartCID) > 0 {
-		_ = n.store.Prefetch(ctx, block.Header.StartCID, n.genesis.Params.Work.MaxStateBytes) // the replay tries again
+	if task, err := n.workOf(block.Header.Task); err == nil && len(block.Header.StartCID) > 0 {
+		_ = n.store.Prefetch(ctx, block.Header.StartCID, task.StateBytes) // the replay tries again
 	}
 }
 
+func (n *Node) workOf(id protocol.Hash) (task protocol.Work, err error) {
+	err = n.chain.Read(func(view ledger.View) error {
+		task, err = view.Work(id)
+		return err
+	})
+	return task, err
+}
+
 // want is content that the node will need: a task's data set or, with a proof's
-// CID, the outcome of one of its own tasks.
+// CID, that proof.
 type want struct {
 	task  protocol.Hash
 	proof string
+	own   bool // the node is the requester, and wants the result too
 }
 
-// prefetchTasks fetches the data sets whose blocks will have to be replayed, and
-// the results of the node's own tasks while their provers are sure to serve them.
+// prefetchTasks fetches the data sets whose blocks will have to be replayed, the proofs
+// that say what to relay, and the results of the node's own tasks while their provers
+// are sure to serve them.
 func (n *Node) prefetchTasks(ctx context.Context) error {
 	var fetchers sync.WaitGroup
 	defer fetchers.Wait()
@@ -77,8 +88,8 @@ func (n *Node) wants() (map[want]bool, error) {
 				return err
 			}
 			wants[want{task: id}] = true
-			if posted := postedProof(task); posted != nil && task.Requester == self {
-				wants[want{task: id, proof: string(posted)}] = true
+			if posted := postedProof(task); posted != nil {
+				wants[want{task: id, proof: string(posted), own: task.Requester == self}] = true
 			}
 		}
 		return nil
@@ -113,22 +124,23 @@ func (n *Node) pursue(ctx context.Context, w want, slots chan struct{}) {
 }
 
 func (n *Node) prefetch(ctx context.Context, w want) error {
-	if w.proof != "" {
-		proof, err := n.readProof(ctx, protocol.CID(w.proof))
-		if err != nil || len(proof.Result) == 0 {
-			return err
-		}
-		return n.store.Prefetch(ctx, proof.Result, n.genesis.Params.Work.MaxDataBytes)
-	}
-	var task protocol.Work
-	err := n.chain.Read(func(view ledger.View) (err error) {
-		task, err = view.Work(w.task)
+	task, err := n.workOf(w.task)
+	switch {
+	case err != nil || w.proof == "" && !task.HasData():
 		return err
-	})
-	if err != nil || !task.HasData() {
+	case w.proof == "":
+		return n.store.Prefetch(ctx, task.Data, task.DataBytes)
+	}
+	proof, err := n.readProof(ctx, protocol.CID(w.proof))
+	if err != nil {
 		return err
 	}
-	return n.store.Prefetch(ctx, task.Data, task.DataBytes)
+	resultBytes := n.genesis.Params.Work.MaxDataBytes
+	n.catalogue.list(ctx, w, proof, task.StateBytes, resultBytes)
+	if !w.own || len(proof.Result) == 0 {
+		return nil
+	}
+	return n.store.Prefetch(ctx, proof.Result, resultBytes)
 }
 
 func (n *Node) readProof(ctx context.Context, content protocol.CID) (*protocol.Proof, error) {

@@ -30,6 +30,8 @@ type retention struct {
 	Cursor  protocol.Hash `json:"cursor"`
 	// Holds says until when each content stays, by the text of its CID.
 	Holds map[string]time.Time `json:"holds"`
+	// Lacking has the heights of the blocks whose content should be archived, and is not.
+	Lacking []uint64 `json:"lacking"`
 }
 
 func (r *retention) hold(until time.Time, contents ...protocol.CID) {
@@ -44,15 +46,21 @@ func (r *retention) hold(until time.Time, contents ...protocol.CID) {
 // will name it to land, or for a reorg to bring its task back.
 func (n *Node) grace() time.Duration { return 2 * n.genesis.Params.Deadlines.Phase.Time.Duration() }
 
-// retain releases content that nothing needs any more.
+// retain releases content that nothing needs any more, and mends the archive.
 func (n *Node) retain(ctx context.Context) error {
 	kept, err := n.loadRetention()
 	if err != nil {
 		return err
 	}
-	for pause(ctx, max(n.grace()/6, time.Second)) {
+	n.catalogue.setHeld(maps.Clone(kept.Holds))
+	every := min(max(n.grace()/6, time.Second), time.Minute)
+	for due := time.Now().Add(every); pause(ctx, time.Until(due)); {
 		if err := n.sweep(ctx, kept, time.Now()); err != nil && ctx.Err() == nil {
 			n.log.Error("cannot release old content; will try again", "error", err)
+		}
+		due = time.Now().Add(every)
+		if err := n.mend(ctx, kept, due); err != nil && ctx.Err() == nil {
+			n.log.Error("cannot mend the archive; will try again", "error", err)
 		}
 	}
 	return nil
@@ -84,6 +92,7 @@ func (n *Node) sweep(ctx context.Context, kept *retention, now time.Time) error 
 	if err != nil {
 		return err
 	}
+	n.catalogue.setHeld(maps.Clone(kept.Holds))
 	for text := range kept.Holds {
 		var content protocol.CID
 		if content.UnmarshalText([]byte(text)) == nil {
@@ -184,20 +193,26 @@ func (n *Node) readNewBlocks(ctx context.Context, kept *retention, now time.Time
 // keepClaims keeps what a node needs to check this block: for good, or when pruning
 // for as long as a deposit could still answer for it.
 func (n *Node) keepClaims(kept *retention, block chain.Record) error {
-	for _, claim := range block.Claims {
-		for _, content := range []protocol.CID{claim.StartCID, claim.Work.Data} {
-			if n.config.Prune {
-				kept.hold(block.Time.Time().Add(n.genesis.Params.Deadlines.Unbonding.Time.Duration()), content)
-			} else if err := n.store.Archive(content); err != nil && !errors.Is(err, work.ErrUnavailable) {
-				return err
-			}
+	if n.config.Prune {
+		kept.hold(block.Time.Time().Add(n.genesis.Params.Deadlines.Unbonding.Time.Duration()), replayContent(block)...)
+		return nil
+	}
+	lacking := false
+	for _, content := range replayContent(block) {
+		err := n.store.Archive(content)
+		if ignoreUnavailable(err) != nil {
+			return err
 		}
+		lacking = lacking || err != nil
+	}
+	if lacking {
+		kept.Lacking = append(kept.Lacking, block.Height)
 	}
 	return nil
 }
 
 // keepOutcomes keeps the proofs and results of the tasks that this block ended, and
-// their checkpoints and data sets only until a reorg is unlikely.
+// their checkpoints and others' data sets only until a reorg is unlikely.
 func (n *Node) keepOutcomes(ctx context.Context, kept *retention, block chain.Record) error {
 	for _, event := range block.Events {
 		if event.Kind != ledger.EventTaskEnded {
@@ -219,10 +234,14 @@ func (n *Node) keepOutcomes(ctx context.Context, kept *retention, block chain.Re
 		if err != nil {
 			return err
 		}
-		ended := block.Time.Time()
-		kept.hold(ended.Add(n.grace()), append(proof.Checkpoints, data)...)
+		soon, late := block.Time.Time().Add(n.grace()), block.Time.Time().Add(max(n.grace(), n.config.KeepResults.Duration))
+		kept.hold(soon, append(proof.Checkpoints, data)...)
 		if len(proof.Records) > 0 {
-			kept.hold(ended.Add(max(n.grace(), n.config.KeepResults.Duration)), posted, proof.Result)
+			kept.hold(late, posted, proof.Result)
+		}
+		// After a long partition the task may be back in the pool, and its requester must supply the data.
+		if event.Address == n.key.Address() {
+			kept.hold(late, data)
 		}
 	}
 	return nil

@@ -3,6 +3,8 @@ package node
 import (
 	"context"
 	"errors"
+	"fmt"
+	"os"
 	"path/filepath"
 
 	"github.com/sedulity-chain/sedulity/internal/blob"
@@ -12,7 +14,7 @@ import (
 )
 
 // Verify replays a stopped node's whole chain from its genesis, with no network
-// and no key. If the node has pruned what that takes, the error wraps work.ErrUnavailable.
+// and no key. If the node lacks content that this takes, the error wraps work.ErrUnavailable.
 func Verify(ctx context.Context, dir string, onBlock func(height, tip uint64)) (head chain.Head, err error) {
 	genesis, err := LoadGenesis(dir)
 	if err != nil {
@@ -39,5 +41,13 @@ func Verify(ctx context.Context, dir string, onBlock func(height, tip uint64)) (
 		return head, err
 	}
 	defer func() { err = errors.Join(err, blocks.Close()) }()
-	return blocks.Verify(ctx, onBlock)
+	switch head, err = blocks.Verify(ctx, onBlock); {
+	case !errors.Is(err, work.ErrUnavailable):
+		return head, err
+	case config.Prune:
+		return head, fmt.Errorf("%w; this node prunes, so it no longer holds what old blocks need: verify a node that does not", err)
+	}
+	// Without its retention file, the node looks at every block's content again.
+	return head, errors.Join(fmt.Errorf("%w; the content store is damaged or incomplete: start the node, and it fetches what is missing from its peers", err),
+		store.Scrub(ctx), os.RemoveAll(filepath.Join(dir, retentionFile)))
 }

@@ -1,0 +1,69 @@
+package node
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/sedulity-chain/sedulity/internal/chain"
+	"github.com/sedulity-chain/sedulity/internal/protocol"
+	"github.com/sedulity-chain/sedulity/internal/work"
+)
+
+// mend fetches what the archive lacks, until the given time or the first content
+// that no peer has.
+func (n *Node) mend(ctx context.Context, kept *retention, until time.Time) error {
+	for len(kept.Lacking) > 0 && time.Now().Before(until) {
+		height := kept.Lacking[0]
+		err := n.mendBlock(ctx, height)
+		if kept.Lacking = kept.Lacking[1:]; err != nil {
+			kept.Lacking = append(kept.Lacking, height)
+			return ignoreUnavailable(err)
+		}
+		if len(kept.Lacking) == 0 {
+			n.log.Info("the archive is whole again")
+		}
+	}
+	return nil
+}
+
+func (n *Node) mendBlock(ctx context.Context, height uint64) error {
+	var block chain.Record
+	err := n.chain.Inspect(func(s *chain.Snapshot) (err error) {
+		if height <= s.Tip.Height {
+			block, err = s.RecordAt(height)
+		}
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	for _, content := range replayContent(block) {
+		if err := n.store.Prefetch(ctx, content, n.genesis.Params.Work.MaxDataBytes); err != nil {
+			return err
+		}
+		if err := n.store.Archive(content); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// replayContent lists the start states and data sets that checking a block takes.
+func replayContent(block chain.Record) (contents []protocol.CID) {
+	for _, claim := range block.Claims {
+		for _, content := range []protocol.CID{claim.StartCID, claim.Work.Data} {
+			if len(content) > 0 {
+				contents = append(contents, content)
+			}
+		}
+	}
+	return contents
+}
+
+func ignoreUnavailable(err error) error {
+	if errors.Is(err, work.ErrUnavailable) {
+		return nil
+	}
+	return err
+}
