@@ -29,6 +29,7 @@ const (
 	DomainPhi         Domain = "phi"
 	DomainSeed        Domain = "seed"
 	DomainState       Domain = "state"
+	DomainStatePieces Domain = "state-pieces"
 	DomainDigest      Domain = "digest"
 	DomainBlock       Domain = "block"
 	DomainSeal        Domain = "seal"

@@ -1,5 +1,11 @@
 package protocol
 
+import (
+	"slices"
+	"sync"
+	"sync/atomic"
+)
+
 // Flag is the paper's omega: one of three ways to run a stage, which a verifier
 // can tell apart only by replaying it.
 type Flag uint8
@@ -15,8 +21,35 @@ const (
 // left the allowed range. Nobody knows bytes with this hash.
 var Diverged = Sum("diverged")
 
+// statePiece is the most bytes that are hashed in one go.
+const statePiece = 256 << 10
+
 // HashState is H(state). Data sets are hashed the same way.
-func HashState(state []byte) Hash { return Sum(DomainState, state) }
+func HashState(state []byte) Hash { return HashStateOn(state, 1) }
+
+// HashStateOn is HashState on so many threads. The next stage waits for this hash,
+// so a large state is hashed in pieces, which keeps a miner's other cores busy.
+func HashStateOn(state []byte, threads int) Hash {
+	if len(state) <= statePiece {
+		return Sum(DomainState, state)
+	}
+	pieces := slices.Collect(slices.Chunk(state, statePiece))
+	hashes := make([][]byte, len(pieces))
+	var taken atomic.Int64
+	hashPieces := func() {
+		for i := taken.Add(1) - 1; i < int64(len(pieces)); i = taken.Add(1) - 1 {
+			hash := Sum(DomainState, pieces[i])
+			hashes[i] = hash[:]
+		}
+	}
+	var helpers sync.WaitGroup
+	for range min(threads, len(pieces)) - 1 {
+		helpers.Go(hashPieces)
+	}
+	hashPieces()
+	helpers.Wait()
+	return Sum(DomainStatePieces, hashes...)
+}
 
 // StageSeed drives everything random in a stage. It ties the work to a task, a
 // seat and a flag, and through phi to a block template.

@@ -78,6 +78,8 @@ type Outcome struct {
 	Output []byte
 	Live   bool    // the answer to Request.Probe
 	Loss   float64 // for display only; 0 for a kind that has none
+	// Threads is how many Seal may use.
+	Threads int
 }
 
 // Seal gives the two hashes that a block or a record holds about the outcome.
@@ -85,7 +87,7 @@ func (o Outcome) Seal() (end, transcript protocol.Hash) {
 	if o.Diverged {
 		return protocol.Diverged, protocol.Diverged
 	}
-	return protocol.HashState(o.End), o.Transcript
+	return protocol.HashStateOn(o.End, o.Threads), o.Transcript
 }
 
 // Store keeps content by CID.

@@ -20,6 +20,7 @@ type job struct {
 	data    *Data
 	order   order
 	trainer *nn.Trainer
+	threads int
 	initial []byte
 
 	// Reused from step to step.
@@ -45,7 +46,7 @@ func Open(rawSpec, rawData []byte, limits protocol.WorkLimits, machine work.Mach
 	if err != nil {
 		return nil, err
 	}
-	j := &job{spec: spec, data: data, order: newOrder(spec.Seed, data.Rows)}
+	j := &job{spec: spec, threads: machine.Threads, data: data, order: newOrder(spec.Seed, data.Rows)}
 	if j.stages, err = cutStages(plan, data.Rows, limits); err != nil {
 		return nil, err
 	}
@@ -141,6 +142,7 @@ func (j *job) Run(ctx context.Context, request work.Request) (work.Outcome, erro
 		End:        j.trainer.AppendState(request.Buffer[:0]),
 		Transcript: protocol.Sum(domainTranscript, transcript[:]),
 		Live:       tally.live,
+		Threads:    j.threads,
 		Loss:       tally.loss / float64(tally.rows),
 	}, nil
 }
