@@ -1,6 +1,9 @@
 package nn
 
-import "github.com/sedulity-chain/sedulity/internal/kernel"
+import (
+	"github.com/sedulity-chain/sedulity/internal/kernel"
+	"github.com/sedulity-chain/sedulity/internal/kernel/frame"
+)
 
 const (
 	// densePiece is the most terms in one chain of a dense layer. Longer sums
@@ -29,7 +32,7 @@ type dense struct {
 	gradient []float32 // dithered dy as plain rows: [unit][gradientStride]
 
 	keys         keys
-	jobUnits     int
+	jobs         int // of the forward product
 	x, y, dy, dx []float32
 }
 
@@ -71,9 +74,8 @@ func (d *dense) forward(x []float32) []float32 {
 	}
 	eachBlock(d.team, d.batch(d.inputs), passRows, d, (*dense).ditherInput)
 	threads := len(d.team.workers)
-	jobs := ceilDiv(d.units, forwardUnits*threads) * threads
-	d.jobUnits = min(forwardUnits, ceilDiv(d.units, 12*jobs)*12)
-	eachJob(d.team, ceilDiv(d.units, d.jobUnits), d, (*dense).forwardJob)
+	d.jobs = min(ceilDiv(d.units, forwardUnits*threads)*threads, ceilDiv(d.units, frame.TileRows))
+	eachJob(d.team, d.jobs, d, (*dense).forwardJob)
 	return d.y
 }
 
@@ -81,23 +83,30 @@ func (d *dense) ditherInput(w *worker, b block) {
 	w.ditherBlock(b.of(d.input), b.of(d.x), b, d.keys.input)
 }
 
+// jobUnits deals whole tiles of units evenly among the jobs.
+func (d *dense) jobUnits(job int) (first, units int) {
+	tiles := int64(ceilDiv(d.units, frame.TileRows))
+	start := func(job int) int { return int(int64(job)*tiles/int64(d.jobs)) * frame.TileRows }
+	return start(job), start(job+1) - start(job)
+}
+
 func (d *dense) forwardJob(w *worker, job int) {
-	first := job * d.jobUnits
+	first, units := d.jobUnits(job)
 	inputs, outputs := d.batch(d.inputs), d.batch(d.units)
 	bias := d.state[d.biasAt+first:]
 	for piece := 0; piece < d.inputs; piece += densePiece {
 		terms := min(densePiece, d.inputs-piece)
 		for k := 0; k < terms; k += panelWidth {
-			b := d.weights.panel((piece+k)/panelWidth).cut(first, d.jobUnits)
+			b := d.weights.panel((piece+k)/panelWidth).cut(first, units)
 			w.Dither(b.extent(), kernel.Strided(w.scratch[k:], packedStride), b.view(d.state[d.weightAt:]), b.mask(), d.keys.weight.At(b.start))
 		}
 		if piece+densePiece < d.inputs {
-			d.expectWeights(w, first, piece+densePiece)
-		} else if first+d.jobUnits < d.units {
-			d.expectWeights(w, first+d.jobUnits, 0)
+			d.expectWeights(w, job, piece+densePiece)
+		} else if job+1 < d.jobs {
+			d.expectWeights(w, job+1, 0)
 		}
 		for panel := range inputs.panels() {
-			out := outputs.panel(panel).cut(first, d.jobUnits)
+			out := outputs.panel(panel).cut(first, units)
 			w.segment(0, 0, terms)
 			w.multiply(kernel.Product{
 				Rows: out.rows, Width: out.width, Left: w.scratch, LeftRow: packedStride, LeftTerm: 1,
@@ -110,9 +119,10 @@ func (d *dense) forwardJob(w *worker, job int) {
 }
 
 // expectWeights announces the weights of a job's piece.
-func (d *dense) expectWeights(w *worker, firstUnit, piece int) {
+func (d *dense) expectWeights(w *worker, job, piece int) {
+	first, units := d.jobUnits(job)
 	for input := piece; input < min(d.inputs, piece+densePiece); input += panelWidth {
-		w.Expect(d.weights.panel(input/panelWidth).cut(firstUnit, d.jobUnits).of(d.state[d.weightAt:]))
+		w.Expect(d.weights.panel(input/panelWidth).cut(first, units).of(d.state[d.weightAt:]))
 	}
 }
 

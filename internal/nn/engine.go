@@ -20,6 +20,7 @@ type engine struct {
 	seed            [32]byte
 	dither, dropout bool
 	probe           probe
+	squares         squares
 }
 
 // batch is the layout of the step's samples with so many features.

@@ -155,6 +155,6 @@ func runDigest(tb testing.TB, t *Trainer, steps int) string {
 	}
 	words := transcript.Bytes()
 	hash.Write(words[:])
-	hash.Write(t.StateView())
+	hash.Write(t.AppendState(nil))
 	return hex.EncodeToString(hash.Sum(nil))
 }

@@ -73,7 +73,7 @@ func TestInteropSecondImplementationGivesTheSameBits(t *testing.T) {
 					t.Fatalf("got %v, %v; want loss %v", result, err, want.Loss)
 				case transcript != want.Transcript:
 					t.Fatalf("transcript %x, want %x", transcript, want.Transcript)
-				case !bytes.Equal(trainer.StateView(), want.State):
+				case !bytes.Equal(trainer.AppendState(nil), want.State):
 					t.Fatal("the states differ")
 				case live != (want.Live[index] == 1):
 					t.Fatalf("multiply-add %d: live is %v", index, live)

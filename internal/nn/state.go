@@ -1,7 +1,6 @@
 package nn
 
 import (
-	"encoding/binary"
 	"fmt"
 	"math"
 	"slices"
@@ -87,34 +86,57 @@ func (t *Trainer) Import(tensors []Tensor) error {
 	return nil
 }
 
-// StateView returns the state as little-endian bytes. They are read-only, and
-// valid until the Trainer's next call.
-func (t *Trainer) StateView() []byte {
-	if !cpu.IsBigEndian {
-		return floatBytes(t.state)
-	}
-	encoded := make([]byte, 0, 4*len(t.state))
-	for _, x := range t.state {
-		encoded = binary.LittleEndian.AppendUint32(encoded, math.Float32bits(x))
-	}
-	return encoded
+// AppendState appends the state to dst, as little-endian bytes.
+func (t *Trainer) AppendState(dst []byte) []byte {
+	start, size := len(dst), 4*len(t.state)
+	dst = slices.Grow(dst, size)[:start+size]
+	t.eachChunk(dst[start:], (*Trainer).encodeChunk)
+	return dst
 }
 
-// AppendState appends a copy of StateView to dst.
-func (t *Trainer) AppendState(dst []byte) []byte { return append(dst, t.StateView()...) }
-
-// SetState replaces the state. Any bits are safe: a value out of range makes the next Step diverge.
+// SetState replaces the state, and flushes it as a step would. Any bits are safe:
+// a value out of range makes the next Step diverge.
 func (t *Trainer) SetState(encoded []byte) error {
 	if len(encoded) != 4*len(t.state) {
 		return fmt.Errorf("the state has %d bytes, but this model's has %d", len(encoded), 4*len(t.state))
 	}
-	t.settled = false
-	if !cpu.IsBigEndian {
-		copy(floatBytes(t.state), encoded)
-		return nil
-	}
-	for i := range t.state {
-		t.state[i] = math.Float32frombits(binary.LittleEndian.Uint32(encoded[4*i:]))
-	}
+	t.eachChunk(encoded, (*Trainer).decodeChunk)
+	t.settled = t.collect(&Transcript{}) < hugeBits
 	return nil
+}
+
+// stateChunk is the number of values in one job of a pass over the state.
+const stateChunk = 1 << 15
+
+func (t *Trainer) eachChunk(encoded []byte, method func(*Trainer, *worker, int)) {
+	t.encoded = encoded
+	eachJob(t.team, ceilDiv(len(t.state), stateChunk), t, method)
+	t.encoded = nil
+}
+
+func (t *Trainer) chunk(job int) []float32 {
+	return t.state[job*stateChunk : min(len(t.state), (job+1)*stateChunk)]
+}
+
+func (t *Trainer) settleChunk(w *worker, job int) {
+	w.Settle(kernel.Flat(len(t.chunk(job))), kernel.Row(t.chunk(job)))
+}
+
+func (t *Trainer) encodeChunk(_ *worker, job int) {
+	copyLittleEndian(t.encoded[4*job*stateChunk:][:4*len(t.chunk(job))], floatBytes(t.chunk(job)))
+}
+
+func (t *Trainer) decodeChunk(w *worker, job int) {
+	copyLittleEndian(floatBytes(t.chunk(job)), t.encoded[4*job*stateChunk:])
+	t.settleChunk(w, job)
+}
+
+// copyLittleEndian fills dst with 32-bit words, between this processor's byte order and the state's.
+func copyLittleEndian(dst, src []byte) {
+	copy(dst, src)
+	if cpu.IsBigEndian {
+		for word := range slices.Chunk(dst, 4) {
+			slices.Reverse(word)
+		}
+	}
 }

@@ -4,6 +4,7 @@ import (
 	"runtime"
 	"sync"
 	"sync/atomic"
+	"time"
 )
 
 // team shares the jobs of a task among threads. Jobs write apart from each
@@ -18,6 +19,7 @@ type team struct {
 
 	task       task
 	unfinished atomic.Int64
+	crowding   crowding
 }
 
 // queue is a worker's own run of jobs. Getting the same part of each task keeps
@@ -61,9 +63,9 @@ func eachBlock[T any](t *team, g grid, blockRows int, receiver *T, method func(*
 	t.run(task{receiver, blockMethod[*T](method), g, blockRows}, g.panels()*ceilDiv(g.rows, blockRows))
 }
 
-// patience is how often a thread polls before it sleeps: a few hundred
-// microseconds, which bridges the gaps within a step and between steps.
-const patience = 200_000
+// patience is how long a thread polls before it sleeps. It is about what waking
+// it would cost, and bridges the gaps within a step and between steps.
+const patience = 100 * time.Microsecond
 
 func newTeam(workers []*worker) *team {
 	t := &team{workers: workers, queues: make([]queue, len(workers)), idle: make(chan struct{}, 1)}
@@ -85,34 +87,44 @@ func (t *team) close() {
 
 func (t *team) run(next task, jobs int) {
 	t.task = next
-	if jobs == 1 || len(t.wake) == 0 {
-		for job := range jobs {
-			t.task.method.call(&t.task, t.workers[0], job)
+	if jobs > 1 && len(t.wake) > 0 {
+		if began := time.Now(); t.crowding.allowsHelp(began) {
+			t.share(jobs, began)
+			return
 		}
-		return
 	}
+	for job := range jobs {
+		t.task.method.call(&t.task, t.workers[0], job)
+	}
+}
+
+func (t *team) share(jobs int, began time.Time) {
 	t.unfinished.Store(int64(jobs))
-	for i := range t.queues {
-		first, end := ceilDiv(i*jobs, len(t.queues)), ceilDiv((i+1)*jobs, len(t.queues))
+	sharers := min(len(t.queues), jobs)
+	for i := range sharers {
+		first, end := ceilDiv(i*jobs, sharers), ceilDiv((i+1)*jobs, sharers)
 		t.queues[i].jobs.Store(uint64(end)<<32 | uint64(first))
 	}
-	for _, wake := range t.wake {
+	for _, wake := range t.wake[:sharers-1] {
 		signal(wake)
 	}
 	t.work(0)
-	for polls := 0; t.unfinished.Load() > 0; polls++ {
-		if polls > patience {
+	worked := time.Since(began)
+	for t.unfinished.Load() > 0 {
+		if time.Since(began) > worked+patience {
 			<-t.idle
 		}
 	}
+	// Jobs are about equal, so a helper that kept its processor needs no longer than the caller did.
+	t.crowding.stalled += max(0, time.Since(began)-2*worked-patience)
 }
 
 func (t *team) help(self int, wake chan struct{}) {
 	for range wake {
-		for polls := 0; polls < patience/len(t.queues); polls++ {
+		for polls, last := 1, time.Now(); time.Since(last) < patience; polls++ {
 			if t.work(self) {
-				polls = 0
-			} else if polls%4096 == 4095 {
+				last = time.Now()
+			} else if polls%256 == 0 {
 				runtime.Gosched() // there may be more workers than processors
 			}
 		}

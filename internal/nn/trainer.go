@@ -29,6 +29,7 @@ type Trainer struct {
 	model   *model
 	settled bool      // the state has been checked and flushed since it was set
 	inputs  []float32 // rows on their way into a batch
+	encoded []byte    // a state on its way in or out
 	gather  gather
 }
 
@@ -57,6 +58,7 @@ func NewTrainer(p *Plan, o Options) (*Trainer, error) {
 	e := m.engine
 	e.team, e.state = newTeam(workers), memory.take(m.stateValues())
 	e.spares = [2][]float32{memory.take(m.largest), memory.take(m.largest)}
+	e.squares.sums = make([]float64, ceilDiv(m.largest/padded(m.batchSize), fillPiece))
 	return &Trainer{engine: e, plan: p, model: m}, nil
 }
 
@@ -148,13 +150,12 @@ func (t *Trainer) collect(tr *Transcript) (peak uint32) {
 	return peak
 }
 
-// settle flushes a state that came from outside, and reports whether it is in
+// settle flushes a state that no step made, and reports whether it is in
 // range. Updates keep it so from then on.
 func (t *Trainer) settle() bool {
 	if !t.settled {
-		w := t.team.workers[0]
-		w.Settle(kernel.Flat(len(t.state)), kernel.Row(t.state))
-		t.settled = w.TakePeak() < hugeBits
+		t.eachChunk(nil, (*Trainer).settleChunk)
+		t.settled = t.collect(&Transcript{}) < hugeBits
 	}
 	return t.settled
 }

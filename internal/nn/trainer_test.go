@@ -103,7 +103,7 @@ func TestProbeFollowsTheWorkThatCannotBeSkipped(t *testing.T) {
 			var got Transcript
 			err := trainer.SetState(start)
 			_, live, stepErr := trainer.ProbeStep(0, [32]byte{}, batch, &got, random.Below(trainer.plan.Weight(16)))
-			if err != nil || stepErr != nil || got != want || !bytes.Equal(trainer.StateView(), end) {
+			if err != nil || stepErr != nil || got != want || !bytes.Equal(trainer.AppendState(nil), end) {
 				t.Fatalf("%s: the probe changed the step: %v, %v", c.name, err, stepErr)
 			}
 			if live {
@@ -166,7 +166,7 @@ func TestExportThenImportKeepsTheWeights(t *testing.T) {
 		t.Fatal(err)
 	}
 	clear(from.state[from.model.weights:])
-	if !bytes.Equal(from.StateView(), to.StateView()) {
+	if !bytes.Equal(from.AppendState(nil), to.AppendState(nil)) {
 		t.Error("the weights differ")
 	}
 }

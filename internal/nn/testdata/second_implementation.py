@@ -85,7 +85,8 @@ def lane_sum(g: Array) -> Array:
 
 def fill(x: Array) -> Array:
     x = x.reshape(-1, x.shape[-1])[:, :64]
-    size = flush(f32(math.sqrt(np.cumsum(total(times(x, x)), dtype=float)[-1] / x.size) * 2**-6))
+    pieces = [np.cumsum(total(times(piece, piece)), dtype=float)[-1] for piece in np.split(x, range(256, len(x), 256))]
+    size = flush(f32(math.sqrt(np.cumsum(pieces)[-1] / x.size) * 2**-6))
     return f32(2.0 ** (math.frexp(size)[1] - 1) if size else 0)
 
 
