@@ -2,6 +2,7 @@ package training
 
 import (
 	"context"
+	"iter"
 	"slices"
 
 	"github.com/sedulity-chain/sedulity/internal/nn"
@@ -117,23 +118,14 @@ func (j *job) Run(ctx context.Context, request work.Request) (work.Outcome, erro
 	if err := j.trainer.SetState(request.Start); err != nil {
 		return work.Outcome{}, malformed("%v", err)
 	}
-	first, end := j.stepsOf(request.Stage)
 	tally := stageTally{probe: request.Probe, stepsPerPoint: (j.steps-1)/curvePoints + 1, curve: j.curve[:0]}
-	shuffler := nn.NewRand(protocol.Sum(domainShuffle, request.Seed[:]))
-	for step := first; step < end; {
-		epoch, position, rows := j.run(step, end)
-		j.shuffled = slices.Grow(j.shuffled[:0], rows)[:rows]
-		j.order.fill(j.shuffled, epoch, position)
-		shuffler.Shuffle(j.shuffled)
-		for batch := range slices.Chunk(j.shuffled, j.batch) {
-			if err := ctx.Err(); err != nil {
-				return work.Outcome{}, err
-			}
-			diverged, err := j.step(step, request.Seed, j.gather(batch), &tally)
-			if diverged || err != nil {
-				return work.Outcome{Diverged: diverged}, err
-			}
-			step++
+	for step, batch := range j.Batches(request.Stage, request.Seed) {
+		if err := ctx.Err(); err != nil {
+			return work.Outcome{}, err
+		}
+		diverged, err := j.step(step, request.Seed, batch, &tally)
+		if diverged || err != nil {
+			return work.Outcome{Diverged: diverged}, err
 		}
 	}
 	j.curve = tally.curve
@@ -145,6 +137,25 @@ func (j *job) Run(ctx context.Context, request work.Request) (work.Outcome, erro
 		Threads:    j.threads,
 		Loss:       tally.loss / float64(tally.rows),
 	}, nil
+}
+
+// Batches gives a stage's steps with their rows, which are valid until the next step.
+func (j *job) Batches(stage uint32, seed protocol.Hash) iter.Seq2[int64, nn.Batch] {
+	return func(yield func(int64, nn.Batch) bool) {
+		shuffler := nn.NewRand(protocol.Sum(domainShuffle, seed[:]))
+		for step, end := j.stepsOf(stage); step < end; {
+			epoch, position, rows := j.run(step, end)
+			j.shuffled = slices.Grow(j.shuffled[:0], rows)[:rows]
+			j.order.fill(j.shuffled, epoch, position)
+			shuffler.Shuffle(j.shuffled)
+			for batch := range slices.Chunk(j.shuffled, j.batch) {
+				if !yield(step, j.gather(batch)) {
+					return
+				}
+				step++
+			}
+		}
+	}
 }
 
 // stageTally is what a stage's steps add up to.
