@@ -166,7 +166,7 @@ func matrixNotes(spec matmul.Spec) (notes []string) {
 	notes = append(notes, "Miners get the matrices under low-rank masks. That is not secrecy: treat them as published.")
 	var weight float64
 	for _, shape := range spec.Products {
-		weight += float64(shape.Weight())
+		weight += float64(shape.MultiplyAdds())
 	}
 	moving, multiplying := float64(spec.DataBytes()+spec.ResultBytes())/linkBytesPerSecond, weight/multiplyAddsPerSecond
 	if moving > multiplying {

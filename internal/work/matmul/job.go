@@ -90,7 +90,7 @@ func (j *job) Run(ctx context.Context, request work.Request) (work.Outcome, erro
 		return work.Outcome{}, err
 	}
 	outcome := Conclude(request.Start, j.output, transcript, len(j.workers))
-	outcome.Live = request.Probe != nil && j.live(s, request.Seed, *request.Probe)
+	outcome.Live = request.Probe != nil && j.live(s, request.Seed, *request.Probe/multiplyAddCost)
 	return outcome, nil
 }
 
@@ -120,11 +120,11 @@ func (j *job) load(w *worker, s stage, index int, seed protocol.Hash) *double.Pr
 func (j *job) live(s stage, seed protocol.Hash, probe uint64) bool {
 	for index := s.first; index < s.end; index++ {
 		c := j.cells[index]
-		if probe < c.Weight() {
+		if probe < c.MultiplyAdds() {
 			sum, place := int(probe/uint64(c.Terms)), int(probe%uint64(c.Terms))
 			return j.load(&j.workers[0], s, index, seed).Live(sum/c.Columns, sum%c.Columns, place)
 		}
-		probe -= c.Weight()
+		probe -= c.MultiplyAdds()
 	}
 	return false
 }

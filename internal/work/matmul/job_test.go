@@ -111,7 +111,7 @@ func TestStagesKeepToTheStageCost(t *testing.T) {
 				t.Errorf("%s: a stage of cost %d and weight %d", name, s.cost, s.weight)
 			}
 		}
-		if len(p.stages) != c.stages || weight != uint64(len(c.products))*c.products[0].Weight() ||
+		if len(p.stages) != c.stages || weight != uint64(len(c.products))*2*c.products[0].MultiplyAdds() ||
 			spec.ResultBytes() != resultHeaderBytes+valueBytes*uint64(p.outputs) {
 			t.Errorf("%s: %d stages of weight %d with %d outputs", name, len(p.stages), weight, p.outputs)
 		}
@@ -155,11 +155,11 @@ func TestTheProbeCountsOnlyTermsWithoutAZero(t *testing.T) {
 			t.Fatal(err)
 		}
 		if outcome.Live {
-			live[max(int(probe)-8, 0)/4]++
+			live[max(int(probe/2)-8, 0)/4]++
 		}
 	}
-	if want := []int{0, 4, 4, 4, 3, 4, 4, 4, 4, 3, 4, 0, 0, 0, 0, 0}; !slices.Equal(live, want) {
-		t.Errorf("live terms: %v, want %v", live, want)
+	if want := []int{0, 8, 8, 8, 6, 8, 8, 8, 8, 6, 8, 0, 0, 0, 0, 0}; !slices.Equal(live, want) {
+		t.Errorf("live weight: %v, want %v", live, want)
 	}
 }
 

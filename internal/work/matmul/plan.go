@@ -116,7 +116,7 @@ func (p *plan) add(c cell, stageCost uint64) {
 	p.cells = append(p.cells, c)
 	p.outputs += c.Rows * c.Columns
 	last := &p.stages[len(p.stages)-1]
-	last.end, last.weight, last.cost = len(p.cells), last.weight+c.Weight(), last.cost+c.cost()
+	last.end, last.weight, last.cost = len(p.cells), last.weight+multiplyAddCost*c.MultiplyAdds(), last.cost+c.cost()
 }
 
 // outputsOf gives where a stage's outputs start and end among all the task's.
@@ -128,7 +128,8 @@ func (p *plan) outputsOf(s stage) (first, end int) {
 // Stages is S.
 func (p *plan) Stages() uint32 { return uint32(len(p.stages)) }
 
-// Weight counts a stage's multiply-adds.
+// Weight counts a stage's multiply-adds at their cost, so that a second of this
+// work wins as often as a second of training.
 func (p *plan) Weight(stage uint32) uint64 { return p.stages[stage].weight }
 
 // Cost is the whole task's.

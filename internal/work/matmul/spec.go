@@ -38,8 +38,8 @@ func (s Shape) String() string {
 	return fmt.Sprintf("%d x %d times %d x %d", s.Rows, s.Terms, s.Terms, s.Columns)
 }
 
-// Weight counts the multiply-adds.
-func (s Shape) Weight() uint64 { return uint64(s.Rows) * uint64(s.Terms) * uint64(s.Columns) }
+// MultiplyAdds counts those of the product.
+func (s Shape) MultiplyAdds() uint64 { return uint64(s.Rows) * uint64(s.Terms) * uint64(s.Columns) }
 
 // Check refuses a shape that is empty or past MaxValues.
 func (s Shape) Check() error {
