@@ -2,6 +2,7 @@ package ledger_test
 
 import (
 	"errors"
+	"slices"
 	"testing"
 
 	"github.com/sedulity-chain/sedulity/internal/ledger"
@@ -69,6 +70,20 @@ func TestBlockRules(t *testing.T) {
 		equal(t, row.name, s.Broken(s.Seal(mining)), row.want)
 	}
 	equal(t, "ticket", s.Broken(s.Lose(training())), protocol.CodeTicket)
+}
+
+func TestBlockHasOneEncoding(t *testing.T) {
+	c := lt.New(t)
+	raw := protocol.Encode(c.Seal(c.Standing()))
+	for name, other := range map[string][]byte{
+		"a long length":        slices.Concat([]byte{0x98, 2}, raw[1:]),
+		"no length":            slices.Concat([]byte{0x9f}, raw[1:], []byte{0xff}),
+		"null for no txs":      slices.Concat(raw[:len(raw)-1], []byte{0xf6}),
+		"a byte after the end": slices.Concat(raw, []byte{0}),
+	} {
+		_, err := c.TryBytes(other)
+		equal(t, name, protocol.BrokenRule(err), protocol.CodeEncoding)
+	}
 }
 
 func TestLeavingSeatMinesOnlyItsOwnTask(t *testing.T) {

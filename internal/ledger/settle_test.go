@@ -27,6 +27,14 @@ func TestPayoutOf(t *testing.T) {
 	}
 }
 
+func TestTransferMovesCreditsAndPaysTheMiner(t *testing.T) {
+	c := lt.New(t)
+	c.Mine(c.Tx(lt.Requester, transfer(lt.Outsider, 500)), c.Tx(lt.Outsider, transfer(lt.Outsider, lt.Funds+499)))
+	equal(t, "the sender", c.Account(requester).Balance, lt.Funds-501)
+	equal(t, "the recipient, which then paid itself", c.Account(lt.Outsider.Address()).Balance, lt.Funds+499)
+	equal(t, "the miner", c.Account(lt.Miner.Address()).Balance, c.Rules.Money.StandingReward+2)
+}
+
 func TestVerifiedTaskPaysEveryone(t *testing.T) {
 	s := newScene(t, short, allFlagged)
 	s.Add(s.Seal(s.Training(s.task, 0)))
@@ -160,4 +168,13 @@ func TestPenaltyStopsAtTheDeposit(t *testing.T) {
 	s.Mine(s.Accuse(s.task, s.prover, 0), s.Accuse(s.task, s.verifiers[0], 1))
 	s.wantPenalties(penalties{s.prover: {ledger.ReasonFraud, 20_000}})
 	s.wantPaid(s.verifiers[0].Owner, ledger.ReasonAccusation, (5000-3*verifierFee)/4)
+}
+
+func TestCrowdedBlockDoesNotEndAWindow(t *testing.T) {
+	s := sceneAt(t, ledger.TaskChallenge)
+	s.Mine()
+	s.Mine(s.Accuse(s.task, s.spare, 0), s.Accuse(s.task, seatless, 0))
+	s.wantStatus(ledger.TaskChallenge)
+	s.Mine()
+	s.wantStatus(ledger.TaskVerified)
 }

@@ -103,6 +103,15 @@ func (c *Chain) Blocks() []*protocol.Block {
 	return blocks
 }
 
+// History lists the branch's events.
+func (c *Chain) History() []ledger.Event {
+	var events []ledger.Event
+	for _, step := range c.steps {
+		events = append(events, step.update.Events...)
+	}
+	return events
+}
+
 // Events lists the branch's events of one kind.
 func (c *Chain) Events(kind ledger.EventKind) []ledger.Event {
 	var events []ledger.Event
@@ -118,34 +127,46 @@ func (c *Chain) Events(kind ledger.EventKind) []ledger.Event {
 
 // Judged runs try until it asks for no more replays, and gives the verdicts that it needed.
 func (c *Chain) Judged(try func(ledger.Verdicts) error) (ledger.Verdicts, error) {
-	verdicts := ledger.Verdicts{}
-	for {
-		err := try(verdicts)
+	verdicts, _, err := c.judged(try)
+	return verdicts, err
+}
+
+func (c *Chain) judged(try func(ledger.Verdicts) error) (verdicts ledger.Verdicts, claims []protocol.Claim, err error) {
+	for verdicts = (ledger.Verdicts{}); err == nil; {
+		err = try(verdicts)
 		needs, asked := errors.AsType[*ledger.NeedsReplay](err)
 		if !asked {
-			return verdicts, err
+			break
 		}
-		if len(verdicts) > protocol.MaxBlockReplays {
-			c.t.Fatalf("a block asks for more than %d replays", len(verdicts))
+		if claims = append(claims, needs.Claim); len(claims) > 1+protocol.MaxBlockReplays {
+			c.t.Fatalf("a block asks for %d replays", len(claims))
 		}
-		if verdicts[needs.Claim.ID()], err = c.Workshop.Judge(context.Background(), needs.Claim); err != nil {
-			return nil, err
-		}
+		verdicts[needs.Claim.ID()], err = c.Workshop.Judge(context.Background(), needs.Claim)
 	}
+	return verdicts, claims, err
 }
 
 // Try judges a block on the tip as a node that received it would, and changes nothing.
-func (c *Chain) Try(block *protocol.Block) (update *ledger.Update, err error) {
-	if block, err = protocol.DecodeBlock(protocol.Encode(block)); err != nil {
-		return nil, err
+func (c *Chain) Try(block *protocol.Block) (*ledger.Update, error) {
+	return c.TryBytes(protocol.Encode(block))
+}
+
+// TryBytes is Try for what may not even be a block.
+func (c *Chain) TryBytes(raw []byte) (update *ledger.Update, err error) {
+	var claims []protocol.Claim
+	block, err := protocol.DecodeBlock(raw)
+	if err == nil {
+		err = block.Check(c.Rules.Chain)
 	}
-	if err := block.Check(c.Rules.Chain); err != nil {
-		return nil, err
+	if err == nil {
+		_, claims, err = c.judged(func(verdicts ledger.Verdicts) (err error) {
+			update, err = ledger.Apply(c.View(), block, verdicts)
+			return err
+		})
 	}
-	_, err = c.Judged(func(verdicts ledger.Verdicts) error {
-		update, err = ledger.Apply(c.View(), block, verdicts)
-		return err
-	})
+	if err != nil && Tape != nil {
+		c.tapeRefusal(raw, claims, err)
+	}
 	return update, err
 }
 
@@ -160,6 +181,9 @@ func (c *Chain) Add(block *protocol.Block) *ledger.Update {
 
 func (c *Chain) commit(block *protocol.Block, update *ledger.Update) {
 	c.t.Helper()
+	if Tape != nil {
+		defer c.tapeTip(c.summary())
+	}
 	var before books
 	if len(c.steps) > 0 {
 		before = c.steps[len(c.steps)-1].books

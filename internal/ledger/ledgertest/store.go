@@ -39,3 +39,6 @@ func (s *Store) Get(_ context.Context, cid protocol.CID, limit uint64) ([]byte, 
 
 // Drop makes content unavailable.
 func (s *Store) Drop(cid protocol.CID) { s.content.Delete(string(cid)) }
+
+// Clear drops all content.
+func (s *Store) Clear() { s.content.Clear() }

@@ -1,0 +1,36 @@
+//go:build interop
+
+package ledger_test
+
+import (
+	"bytes"
+	"cmp"
+	"fmt"
+	"os"
+	"os/exec"
+	"testing"
+
+	"pgregory.net/rapid"
+)
+
+func TestInteropSecondImplementationGivesTheSameVerdicts(t *testing.T) {
+	walks := func(t *testing.T) {
+		seeded(t, 12, func(t *rapid.T) {
+			w := newWalk(t)
+			for range 80 {
+				w.step()
+				w.Refusal(pick(w, append(w.sent, w.Tx(w.keys[0], transfer(w.keys[1], 1)))))
+			}
+			w.abandon()
+		})
+	}
+	for name, chains := range map[string][]byte{"recorded": readFile(t, recordedFile), "random": record(t, walks)} {
+		python := exec.Command(cmp.Or(os.Getenv("PYTHON"), "/usr/bin/python3"), "-B", "testdata/second_implementation.py", "../protocol/testdata/vectors.json")
+		python.Stdin = bytes.NewReader(chains)
+		lines := bytes.Count(chains, []byte("\n"))
+		if answer, err := python.CombinedOutput(); err != nil || string(answer) != fmt.Sprintln(lines) {
+			t.Errorf("%s chains: %v (this test needs python3-cbor2 and python3-cryptography)\n%s", name, err, answer)
+		}
+		t.Logf("%d lines of %s chains", lines, name)
+	}
+}

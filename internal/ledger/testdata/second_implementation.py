@@ -1,0 +1,80 @@
+"""Checks test vectors against a second implementation of docs/protocol.md.
+
+    python3 second_implementation.py VECTORS.json < CHAINS.jsonl
+
+Prints how many lines of the chains agree, or stops at the first that does not.
+Needs cbor2 and cryptography.
+"""
+
+import base64
+import copy
+import json
+import sys
+
+import wire
+from rules import Ledger, NotAvailable
+
+unhex = bytes.fromhex
+
+
+def agree(what, got, want):
+    if got != want:
+        sys.exit(f"{what}: this implementation gives\n{got}\nbut the vector has\n{want}")
+
+
+def check_vectors(vectors):
+    for v in vectors["hashes"]:
+        agree(v, wire.H(v["tag"], unhex(v["parts"])).hex(), v["hash"])
+    for v in vectors["content"]:
+        agree(v, wire.content_hash(bytes(i % 251 for i in range(v["bytes"]))).hex(), v["hash"])
+    for v in vectors["keys"]:
+        agree(v, wire.address_text(unhex(v["key"])), v["address"])
+        agree(v, wire.signed(unhex(v["key"]), unhex(v["message"]), unhex(v["signature"])), True)
+    for v in vectors["unusable_keys"]:
+        agree(v, wire.usable(unhex(v["key"])), v["usable"])
+    for v in vectors["headers"]:
+        header = wire.decode(wire.Header, unhex(v["bytes"]))
+        derived = wire.derive(header)
+        probe = wire.below(wire.H("probe", derived["digest"]), header.template.weight)
+        agree(v, {name: value.hex() for name, value in derived.items()} | {"bytes": v["bytes"], "probe": probe}, v)
+    for v in vectors["tickets"]:
+        agree(v, wire.wins(unhex(v["id"]), v["difficulty"], v["weight"]), v["wins"])
+    for v in vectors["flags"]:
+        agree(v, "".join(str(wire.flag_of(unhex(v["secret"]), stage, v["flag_rate"])) for stage in range(64)), v["flags"])
+    for v in vectors["samples"]:
+        agree(v, wire.sample(v["sampling"], v["task_stages"], v["run_stages"], unhex(v["salt"]), unhex(v["anchor"])), v["sample"])
+    for v in vectors["proofs"]:
+        records = wire.decode(lambda proof: proof, unhex(v["bytes"]))[1]
+        opening = wire.Opening([records[v["stage"]], [unhex(sibling) for sibling in v["path"]]])
+        agree(v, wire.merkle_root([wire.enc(record) for record in records]).hex(), v["root"])
+        agree(v, wire.opens(opening, unhex(v["root"]), v["stage"], len(records)), True)
+
+
+def judge(ledgers, entry):
+    """Gives the parts of an entry that every implementation must agree on."""
+    if "genesis" in entry:
+        before, ledger = {}, Ledger(entry["genesis"])
+    else:
+        before, ledger = ledgers[entry["on"]].summary(), copy.deepcopy(ledgers[entry["on"]])
+        try:
+            ledger.apply(base64.b64decode(entry["block"]), {cid: base64.b64decode(raw) for cid, raw in entry.get("content", {}).items()})
+        except wire.Invalid:
+            return "invalid", None, {}
+        except NotAvailable:
+            return "not-available", None, {}
+    ledgers[ledger.id[:4].hex()] = ledger
+    return "valid", ledger.id.hex(), {key: value for key, value in ledger.summary().items() if before.get(key) != value}
+
+
+def main():
+    with open(sys.argv[1]) as file:
+        check_vectors(json.load(file))
+    ledgers, number = {}, 0
+    for number, line in enumerate(sys.stdin, 1):
+        entry = json.loads(line)
+        verdict = entry["verdict"] if entry["verdict"] in ("valid", "not-available") else "invalid"
+        agree(f"line {number} ({entry['verdict']})", judge(ledgers, entry), (verdict, entry.get("id"), entry.get("changes", {})))
+    print(number)
+
+
+main()
