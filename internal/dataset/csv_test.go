@@ -101,6 +101,7 @@ func TestTablesAsPeopleSaveThem(t *testing.T) {
 		"numpy's header":                   "# " + clean,
 		"group names":                      "Person,,,Club,,Result\n" + clean,
 		"units":                            cleanHeader + "years,CHF,,,points,\n" + cleanRows,
+		"units that are dashes":            cleanHeader + "-,-,,,-,\n" + cleanRows,
 		"totals":                           clean + "Total,1339818.25,,,2.41,6\n",
 		"no header":                        cleanRows,
 		"pandas' numbered names":           "0,1,2,3,4,5\n" + cleanRows,

@@ -79,6 +79,7 @@ func TestDamagedFiles(t *testing.T) {
 		{"Parquet cut short", half(parquetFile()), "cut short"},
 		{"absurd npy", rawNPY("<f8", "False", "2000000000, 2000000000, 2000000000", "12345678"), "header claims"},
 		{"absurd IDX", idxFile(0x0e, pixels, 1<<31-1, 1<<31-1, 1<<31-1), "header claims"},
+		{"absurd npz", zipped(map[string]string{"x.npy": rawNPY("|u1", "False", "2000000, 784", ""), "y.npy": y}), `array "x"|header claims|limit`},
 		{"absurd and empty", rawNPY("<f8", "False", "2000000000, 0", ""), "no rows"},
 		{"gzip bomb", gzipped(x) + strings.Repeat(zeros, 5000), "compression bomb"},
 		{"gzip bomb of text", strings.Repeat(gzipped(strings.Repeat("0,0,0,0,0,0,0,1\n", 1<<16)), 5000), "compression bomb"},

@@ -94,9 +94,9 @@ func (r reader) identify(in *input) (*content, error) {
 	case len(head) > 262 && strings.HasPrefix(string(head[257:]), "ustar") && head[99] == 0:
 		return nil, errors.New("this is a tar archive; unpack it first")
 	case starts(npy.Magic):
-		return openArray("npy", in, npy.Parse)
+		return openArray("npy", in, npy.ClaimedShape(head), npy.Parse)
 	case isIDX(head):
-		return openArray("IDX", in, parseIDX)
+		return openArray("IDX", in, idxShape(head), parseIDX)
 	case starts("PK\x03\x04"), starts("PK\x05\x06"):
 		return r.openZip(in)
 	case starts("PAR1\x15"):
@@ -143,7 +143,10 @@ func (r reader) openParquet(in *input) (*content, error) {
 	}))
 }
 
-func openArray(format string, in *input, parse func([]byte) (*npy.Array, error)) (*content, error) {
+func openArray(format string, in *input, claimed []int, parse func([]byte) (*npy.Array, error)) (*content, error) {
+	if err := checkClaim(claimed); err != nil {
+		return nil, err
+	}
 	data, err := in.readAll()
 	if err != nil {
 		return nil, err

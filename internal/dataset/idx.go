@@ -3,6 +3,7 @@ package dataset
 import (
 	"encoding/binary"
 	"fmt"
+	"math"
 
 	"github.com/sedulity-chain/sedulity/internal/npy"
 )
@@ -17,15 +18,21 @@ func isIDX(head []byte) bool {
 // parseIDX reads MNIST's format, which isIDX has recognised: two zero bytes, the element
 // type, the number of dimensions, each dimension's size, and the elements, all big-endian.
 func parseIDX(file []byte) (*npy.Array, error) {
-	shape := make([]int, file[3])
-	start := 4 + 4*len(shape)
-	if len(file) < start {
+	shape := idxShape(file)
+	if shape == nil {
 		return nil, fmt.Errorf("the file is cut short at byte %d, inside its IDX header", len(file))
 	}
-	for i := range shape {
-		if shape[i] = int(binary.BigEndian.Uint32(file[4+4*i:])); shape[i] < 0 {
-			return nil, fmt.Errorf("the IDX header claims an absurd size at byte %d", 4+4*i)
-		}
+	return npy.FromRaw(idxTypes[file[2]], shape, file[4+4*len(shape):])
+}
+
+// idxShape gives nil if the header is not all there.
+func idxShape(start []byte) []int {
+	shape := make([]int, start[3])
+	if len(start) < 4+4*len(shape) {
+		return nil
 	}
-	return npy.FromRaw(idxTypes[file[2]], shape, file[start:])
+	for i := range shape {
+		shape[i] = int(min(binary.BigEndian.Uint32(start[4+4*i:]), math.MaxInt32))
+	}
+	return shape
 }

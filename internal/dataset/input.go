@@ -4,6 +4,7 @@ import (
 	"bufio"
 	"bytes"
 	"compress/gzip"
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
@@ -17,7 +18,10 @@ type input struct {
 	zipped  bool // it came out of a zip archive
 }
 
-const gzipMagic = "\x1f\x8b"
+const (
+	gzipMagic = "\x1f\x8b"
+	headBytes = 512 // enough to tell a format, and for an array's header
+)
 
 func newInput(stored io.ReaderAt, size int64) *input {
 	var magic [2]byte
@@ -60,7 +64,7 @@ func (in *input) open() (io.Reader, error) {
 
 // gunzipper watches how far gzip data expands, and words its faults.
 type gunzipper struct {
-	stored   io.Seeker
+	stored   *io.SectionReader
 	unpacked io.Reader
 	produced uint64
 }
@@ -78,7 +82,22 @@ func (g *gunzipper) Read(p []byte) (int, error) {
 	if tooMuch := checkExpansion(uint64(position), g.produced); tooMuch != nil {
 		return n, tooMuch
 	}
+	if g.produced > freeExpansionBytes && g.willPassLimit(position) {
+		return n, fmt.Errorf("judged by its start, it unpacks to more than the limit of %d GiB: it is a compression bomb or has too many rows; if it is smaller, unpack it first", MaxFileBytes>>30)
+	}
 	return n, err
+}
+
+// willPassLimit spares unpacking 2 GiB to find out. A size near the limit must also be
+// the one in gzip's last four bytes, which cannot decide alone: it wraps at 4 GiB.
+func (g *gunzipper) willPassLimit(position int64) bool {
+	projected := float64(g.produced) / float64(position) * float64(g.stored.Size())
+	if projected <= MaxFileBytes {
+		return false
+	}
+	var size [4]byte
+	_, _ = g.stored.ReadAt(size[:], g.stored.Size()-4) // left at zero, it decides nothing
+	return projected > 2*MaxFileBytes || binary.LittleEndian.Uint32(size[:]) > MaxFileBytes
 }
 
 // head returns enough of the content to tell its format.
@@ -87,7 +106,7 @@ func (in *input) head() ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	return io.ReadAll(io.LimitReader(content, 512))
+	return io.ReadAll(io.LimitReader(content, headBytes))
 }
 
 // readAll returns the whole content in a buffer of its own.

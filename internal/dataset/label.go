@@ -17,8 +17,9 @@ type labelChoice struct {
 	notes   []string
 }
 
-func prepareLabel(p *profile) {
-	p.limit = 2 * MaxClasses
+// trackClasses makes a profile tell apart as many values as there may be classes, with room for other spellings.
+func (p *profile) trackClasses(label, discrete bool) {
+	p.limit, p.label, p.discrete = 2*MaxClasses, label, discrete
 	p.track()
 }
 
@@ -58,11 +59,18 @@ func (s *survey) chooseTask(p *profile, opts Options, lenient bool) (labelChoice
 	choice.classes = categoryNames(categories)
 	switch {
 	case p.tooMany || len(categories) > MaxClasses:
-		return choice, fmt.Errorf("%s has more than the limit of %d classes; name another with --label, or give --task regression", p, MaxClasses)
+		return choice, p.tooManyError()
 	case len(categories) < 2:
 		return choice, fmt.Errorf("every row has the label %s in %s, so there is nothing to learn; name another column with --label", cell.List(choice.classes), p)
 	}
 	return choice, nil
+}
+
+func (p *profile) tooManyError() error {
+	if !p.label {
+		return fmt.Errorf("%s has more than the limit of %d categories; take it out of --categorical", p, MaxClasses)
+	}
+	return fmt.Errorf("%s has more than the limit of %d classes; name another with --label, or for numbers give --task regression", p, MaxClasses)
 }
 
 // inferTask takes whole numbers for classes when they are few and repeat, or number many well-filled classes.

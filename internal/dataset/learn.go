@@ -92,7 +92,7 @@ func (r reader) surveyForTraining(t *table.Table, asked []Role, label int, separ
 	prepare := func(p *profile) {
 		p.literal = asked[p.index] == RoleCategory
 		if p.index == label || p.literal {
-			prepareLabel(p)
+			p.trackClasses(p.index == label, p.literal || r.Task == Classification)
 		} else if earlier != nil && earlier.profiles[p.index].needsRecount() {
 			p.track()
 		}

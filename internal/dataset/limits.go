@@ -20,11 +20,7 @@ const (
 
 // checkSize refuses a data set, by its dimensions, before any memory is taken for it.
 func checkSize(rows int, shape ...int) error {
-	features := 1.0 // a float, so that an absurd shape cannot overflow
-	for _, n := range shape {
-		features = min(features*float64(n), 1e30)
-	}
-	switch {
+	switch features := valuesIn(shape); {
 	case rows == 0 || features == 0:
 		return errors.New("there are no rows of data")
 	case features > MaxFeatures:
@@ -33,6 +29,23 @@ func checkSize(rows int, shape ...int) error {
 		return fmt.Errorf("%d rows of %.0f features are more than the limit of %d values; use fewer rows, fewer columns (--ignore) or smaller images (--image-size)", rows, features, MaxValues)
 	}
 	return nil
+}
+
+// checkClaim refuses an array by its header, before its elements are read or unpacked.
+func checkClaim(shape []int) error {
+	if valuesIn(shape) > MaxValues {
+		return fmt.Errorf("the header claims shape %v, which is past the limit of %d values: it is damaged, or the array must be split", shape, MaxValues)
+	}
+	return nil
+}
+
+// valuesIn is a float, so that an absurd shape cannot overflow.
+func valuesIn(shape []int) float64 {
+	values := 1.0
+	for _, n := range shape {
+		values = min(values*float64(n), 1e30)
+	}
+	return values
 }
 
 // checkExpansion refuses compressed data that unpacks to too much.

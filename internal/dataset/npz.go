@@ -104,13 +104,17 @@ func readArrays(x, y *zip.File) (c *content, err error) {
 }
 
 func readArray(member *zip.File) (*npy.Array, error) {
+	inArray := func(err error) error { return fmt.Errorf("array %s: %w", cell.Quote(arrayKey(member)), err) }
+	if err := checkClaim(npy.ClaimedShape(memberHead(member))); err != nil {
+		return nil, inArray(err)
+	}
 	data, err := readMember(member)
 	if err != nil {
 		return nil, err
 	}
 	array, err := npy.Parse(data)
 	if err != nil {
-		return nil, fmt.Errorf("array %s: %w", cell.Quote(arrayKey(member)), err)
+		return nil, inArray(err)
 	}
 	return array, nil
 }

@@ -54,6 +54,9 @@ type profile struct {
 	limit     int  // on the spellings
 	tooMany   bool // the limit was passed
 	startedAt int  // how many numbers had gone by untracked
+
+	// Passing the limit is a fault if the values must be classes or categories. A label's must, once they are all words.
+	discrete, label bool
 }
 
 func newProfile(name string, index int) *profile {
@@ -171,6 +174,9 @@ func (p *profile) addSpelling(text []byte) {
 	p.positions[kept] = len(p.spellings)
 	p.spellings = append(p.spellings, spelling{kept, 1})
 }
+
+// overflows reports whether the rest of the file need not be read to refuse the column.
+func (p *profile) overflows() bool { return p.tooMany && (p.discrete || p.label && p.numbers == 0) }
 
 // needsRecount reports whether this is a text column whose first values went untracked.
 func (p *profile) needsRecount() bool { return p.texts.count > 0 && p.startedAt > 0 && !p.tooMany }

@@ -56,7 +56,7 @@ func (s *survey) chooseRole(p *profile, asked Role, keepCase bool) (Column, erro
 		reason = reasonEmpty
 	case asked == RoleCategory:
 		if p.tooMany || len(p.spellings) > MaxClasses {
-			return Column{}, fmt.Errorf("%s has more than the limit of %d categories; take it out of --categorical", p, MaxClasses)
+			return Column{}, p.tooManyError()
 		}
 		return s.categoryColumn(p, keepCase), nil
 	case asked == RoleNumber:

@@ -41,6 +41,8 @@ func TestFeaturesForPrediction(t *testing.T) {
 	wantEqual(t, "unseen and missing", values(set), []float32{3, 0, 0, 3, 0, 0, 3, 0, 0, 4, 0, 1})
 	wantNote(t, set, `1 value in column "city" that the training data lacks; first line 2 ("Rome")`)
 	wantNote(t, set, `Filled 3 missing values in column "size"`)
+	wantNote(t, set, "Kept 1 row of empty cells")
+	wantEqual(t, "rows under units", must(schema.LoadFeatures(saveOne(t, "id,size,city\n-,-,\n1,5,Bern\n2,4,Oslo\n"), Options{})).Rows, 2)
 
 	for file, refusal := range map[string]string{
 		"weight,city\n5,Bern\n":        `header lacks: "size"`,

@@ -39,6 +39,11 @@ func newSurvey(t *table.Table, decimal byte, prepare func(*profile), keep func(r
 			s.rows++
 			addRow(s.profiles, line, cells)
 		}
+		if s.allRows%4096 == 0 {
+			if i := slices.IndexFunc(s.profiles, (*profile).overflows); i >= 0 {
+				return fmt.Errorf("by %s, %w", s.place(line), s.profiles[i].tooManyError())
+			}
+		}
 		return nil
 	})
 	for _, p := range s.profiles {

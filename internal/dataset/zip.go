@@ -83,6 +83,17 @@ func copyMember(to io.Writer, member *zip.File) error {
 	return nil
 }
 
+// memberHead gives what it can of a member's start. Reading all of it reports any fault.
+func memberHead(member *zip.File) []byte {
+	packed, err := member.Open()
+	if err != nil {
+		return nil
+	}
+	defer func() { _ = packed.Close() }() // it was only read
+	head, _ := io.ReadAll(io.LimitReader(packed, headBytes))
+	return head
+}
+
 func readMember(member *zip.File) ([]byte, error) {
 	if err := checkExpansion(member.CompressedSize64, member.UncompressedSize64); err != nil {
 		return nil, err

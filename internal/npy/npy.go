@@ -10,6 +10,8 @@ import (
 	"math"
 	"strconv"
 	"strings"
+
+	"github.com/x448/float16"
 )
 
 // Magic starts every npy file.
@@ -42,6 +44,12 @@ func Parse(file []byte) (*Array, error) {
 		array.data = toCOrder(array.data, array.Shape, array.dtype.size)
 	}
 	return array, nil
+}
+
+// ClaimedShape gives the shape in the header at a file's start, or nil if it cannot be read.
+func ClaimedShape(start []byte) []int {
+	head, _, _ := splitHeader(start) // Parse reports the fault
+	return head.shape
 }
 
 // FromRaw wraps elements in C order, of the type that NumPy calls descr, such as ">f4".
@@ -162,21 +170,7 @@ func floatFromBits(bits uint64, size int) float64 {
 	case 4:
 		return float64(math.Float32frombits(uint32(bits)))
 	}
-	return Float16(uint16(bits))
-}
-
-// Float16 returns the value of an IEEE half-precision float.
-func Float16(bits uint16) float64 {
-	sign, exponent, fraction := 1-2*float64(bits>>15), int(bits>>10&31), float64(bits&1023)
-	switch {
-	case exponent == 0:
-		return sign * math.Ldexp(fraction, -24)
-	case exponent < 31:
-		return sign * math.Ldexp(1024+fraction, exponent-25)
-	case fraction == 0:
-		return math.Inf(int(sign))
-	}
-	return math.NaN()
+	return float64(float16.Frombits(uint16(bits)).Float32())
 }
 
 // Float64s returns all elements in C order, as At does.

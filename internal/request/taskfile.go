@@ -99,6 +99,9 @@ func (f *taskFile) decode(into any) error {
 
 // resolve makes a path in the task file relative to that file.
 func (f *taskFile) resolve(path string) string {
+	if home, err := os.UserHomeDir(); err == nil && strings.HasPrefix(path, "~/") {
+		return filepath.Join(home, path[2:])
+	}
 	if path == "" || filepath.IsAbs(path) {
 		return path
 	}
@@ -119,7 +122,7 @@ func (f *taskFile) explain(err error, into any) error {
 	}
 	if decoding, ok := errors.AsType[*toml.DecodeError](err); ok {
 		line, column := decoding.Position()
-		return fmt.Errorf("%s, line %d, column %d: %s", f.path, line, column, wrongValue(decoding, keys))
+		return fmt.Errorf("%s, line %d, column %d: %s%s", f.path, line, column, wrongValue(decoding, keys), typingHint(f.text, line))
 	}
 	return f.errorf("%s", strings.TrimPrefix(err.Error(), "toml: "))
 }

@@ -63,6 +63,8 @@ func TestATaskFileIsReadHoweverItWasSaved(t *testing.T) {
 
 func TestFaultsInATaskFileAreNamed(t *testing.T) {
 	dir := tableDir(t)
+	t.Setenv("HOME", dir)
+	t.Setenv("USERPROFILE", dir)
 	for _, test := range []struct{ old, new, want string }{
 		{"epochs", "epoch", `line 22: unknown key "epoch": did you mean "epochs"?`},
 		{"learning_rate", "lr", `line 19: unknown key "lr": did you mean "learning_rate"?`},
@@ -78,6 +80,14 @@ func TestFaultsInATaskFileAreNamed(t *testing.T) {
 		{`"kind"`, `["kind"]`, "label must be text in quotes"},
 		{"epochs = 2", "epochs = 2\nepochs = 3", "epochs is already defined"},
 		{`"sgd"`, "sgd", "line 18"},
+		{`"sgd"`, "“sgd”", `write quotes as plain "`},
+		{"epochs = 2", "epochs =\u00a02", "no-break"},
+		{"A comment", "Caf\xe9", "save the file as UTF-8"},
+		{"# A comment.", "```toml", "pasted around"},
+		{"rows.csv", `C:\Users\rows.csv`, "single quotes"},
+		{"rows.csv", `data\rows.csv`, "single quotes"},
+		{"rows.csv", "~/lost.csv", filepath.Join(dir, "lost.csv")},
+		{"holdout = 0.1", "image_size = 'big'", "task.toml: image_size must be WIDTHxHEIGHT"},
 		{"version = 1", "version = 2", "version 2, this program reads 1"},
 		{"version = 1", `kind = "folding"`, `unknown kind "folding"`},
 		{`"full"`, `"` + strings.Repeat("n", 129) + `"`, "the limit is 128"},

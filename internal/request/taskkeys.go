@@ -6,6 +6,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/pelletier/go-toml/v2"
 )
@@ -99,6 +100,26 @@ func wrongValue(err *toml.DecodeError, keys []taskKey) string {
 		}
 	}
 	return strings.TrimPrefix(err.Error(), "toml: ")
+}
+
+const backslashHint = `write a path with / in place of \, or in 'single quotes'`
+
+// typingHint names what an editor or a web page may have put in a line that cannot be read.
+func typingHint(text []byte, line int) string {
+	lines := strings.Split(string(text), "\n")
+	switch typed := lines[min(max(line, 1), len(lines))-1]; {
+	case !utf8.ValidString(typed):
+		return "; save the file as UTF-8"
+	case strings.HasPrefix(typed, "```"):
+		return "; remove the lines of ``` that were pasted around the task"
+	case strings.ContainsAny(typed, "“”‘’"):
+		return `; write quotes as plain "`
+	case strings.ContainsAny(typed, "\u00a0\u202f\u3000\u200b"):
+		return "; the line has a no-break or other special space, so type it again"
+	case strings.Contains(typed, `\`):
+		return "; " + backslashHint
+	}
+	return ""
 }
 
 func valueWords(t reflect.Type) string {

@@ -5,6 +5,8 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
+	"unicode"
 
 	"github.com/sedulity-chain/sedulity/internal/dataset"
 	"github.com/sedulity-chain/sedulity/internal/nn"
@@ -91,7 +93,15 @@ func readTrainingTask(file *taskFile, opts Options) (*trainingTask, error) {
 	}
 	task.taskHeader = file.taskHeader
 	for _, path := range task.paths() {
+		if strings.ContainsFunc(*path, unicode.IsControl) { // as "data\train.csv" has
+			return nil, file.errorf("the path %.80q has a control character: %s", *path, backslashHint)
+		}
 		*path = file.resolve(*path)
+	}
+	if err := task.Data.Validate(); err != nil {
+		// The message starts with a flag, which has a key of the same name.
+		flag, rest, _ := strings.Cut(err.Error(), " ")
+		return nil, file.errorf("%s %s", strings.ReplaceAll(strings.TrimPrefix(flag, "--"), "-", "_"), rest)
 	}
 	task.override(opts)
 	if err := task.check(); err != nil {

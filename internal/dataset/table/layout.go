@@ -255,11 +255,18 @@ func (t *Table) takeHeader(header record, rows []record) error {
 	}
 	t.Width = max(t.Width, extent(names))
 	t.Names = names[:t.Width]
-	if words, numbers := rows[0].against(numericColumns(rows, t.Width)); len(rows) > 2 && words >= 2 && len(numbers) == 0 {
+	if len(rows) > 2 && rows[0].holdsUnits(numericColumns(rows, t.Width)) {
 		t.firstLine = rows[0].line + 1
 		t.note("Skipped %s %d, a row of units or more names: %s.", t.RowWord, rows[0].line, cell.List(rows[0].filled()))
 	}
 	return nil
+}
+
+// holdsUnits reports whether a record has words where the rows have numbers, or nothing but dashes for "no unit".
+func (r record) holdsUnits(numeric []bool) bool {
+	words, numbers := r.against(numeric)
+	filled := r.filled()
+	return words >= 2 && len(numbers) == 0 || len(filled) >= 2 && strings.Trim(strings.Join(filled, ""), "-–—") == ""
 }
 
 // startsWithRowNames reports whether the first column could be R's row names, which have no header cell.

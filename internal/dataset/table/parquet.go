@@ -16,9 +16,9 @@ import (
 
 	"github.com/parquet-go/parquet-go"
 	"github.com/parquet-go/parquet-go/format"
+	"github.com/x448/float16"
 
 	"github.com/sedulity-chain/sedulity/internal/dataset/cell"
-	"github.com/sedulity-chain/sedulity/internal/npy"
 )
 
 // SizeCheck may refuse a file by what its index claims, before any of its data is unpacked.
@@ -218,7 +218,7 @@ func halfValue(v parquet.Value) float64 {
 	if len(v.ByteArray()) != 2 {
 		return math.NaN()
 	}
-	return npy.Float16(binary.LittleEndian.Uint16(v.ByteArray()))
+	return float64(float16.Frombits(binary.LittleEndian.Uint16(v.ByteArray())).Float32())
 }
 
 // decimalValue scales an integer, which in a byte array is big-endian two's complement.

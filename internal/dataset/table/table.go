@@ -95,6 +95,7 @@ type rowFilter struct {
 	rows, empty, comments, headers int
 
 	blanks, firstBlank int // rows of empty cells, held back until data follows
+	keptBlanks         int
 
 	// A row that starts with "Total" is held back, and is data only if more rows follow.
 	total       [][]byte
@@ -143,7 +144,7 @@ func (f *rowFilter) record(line int, cells [][]byte) error {
 			return err
 		}
 	}
-	f.empty, f.blanks = f.empty-f.blanks, 0
+	f.empty, f.keptBlanks, f.blanks = f.empty-f.blanks, f.keptBlanks+f.blanks, 0
 	return f.row(line, cells)
 }
 
@@ -173,6 +174,9 @@ func (f *rowFilter) notes() []string {
 		if skipped.count > 0 {
 			notes = append(notes, "Skipped "+cell.Count(skipped.count, skipped.noun)+".")
 		}
+	}
+	if f.keptBlanks > 0 {
+		notes = append(notes, "Kept "+cell.Count(f.keptBlanks, "row")+" of empty cells, so that the rows stay in step with the file.")
 	}
 	if f.total != nil {
 		notes = append(notes, fmt.Sprintf("Skipped %s %d, a row of totals.", f.table.RowWord, f.totalLine))
