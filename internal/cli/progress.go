@@ -33,6 +33,9 @@ func (p *progress) show(done, total int, text string) {
 			progressbar.OptionSetPredictTime(false), progressbar.OptionSetElapsedTime(false), progressbar.OptionShowDescriptionAtLineEnd(),
 			progressbar.OptionThrottle(50*time.Millisecond), progressbar.OptionClearOnFinish())
 	}
+	if p.bar.GetMax() != total {
+		p.bar.ChangeMax(total)
+	}
 	p.bar.Describe(text)
 	_ = p.bar.Set(done) // a bar that cannot be drawn harms nothing
 }

@@ -22,15 +22,25 @@ const (
 func commands() []*cobra.Command {
 	return []*cobra.Command{
 		newDemoCommand(),
+		newDevnetCommand(),
 		newTrainCommand(),
 		newVerifyCommand(),
 		newPredictCommand(),
 		newExportCommand(),
 		newBenchCommand(),
+		newGenesisCommand(),
+		newInitCommand(),
+		newNodeCommand(),
+		newStatusCommand(),
+		newWalletCommand(),
+		newSeatCommand(),
+		newChainCommand(),
 		newTaskCommand(),
 		newDataCommand(),
 		newSimCommand(),
 		newAnalyzeCommand(),
+		newVersionCommand(),
+		newCompletionCommand(),
 	}
 }
 
@@ -52,6 +62,7 @@ func newRoot() *cobra.Command {
 		Use:           "sedulity",
 		Short:         "A blockchain whose mining is real machine-learning training",
 		Example:       "  sedulity demo",
+		Version:       programVersion(),
 		SilenceErrors: true,
 		SilenceUsage:  true,
 	}

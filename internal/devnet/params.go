@@ -26,10 +26,10 @@ func ParamsFor(ctx context.Context, asked *request.Request) (protocol.Params, er
 	params := protocol.DevParams()
 	params.Lottery.BlockInterval, params.Lottery.MinDifficulty = 500, 1000
 	params.Sampling.SpanStages, params.Sampling.MaxSpans = 2, 32
-	params.Deadlines.Phase = protocol.Wait{Blocks: 10, Time: 30_000}
+	params.Deadlines.Phase = protocol.Wait{Blocks: 10, Time: 20_000}
 	params.Deadlines.Challenge = protocol.Wait{Blocks: 3, Time: 1500}
 
-	task, err := asked.Describe(ctx, namingStore{}, params.Work)
+	task, err := asked.Describe(ctx, blob.Namer{}, params.Work)
 	if err != nil {
 		return params, err
 	}
@@ -47,15 +47,4 @@ func ParamsFor(ctx context.Context, asked *request.Request) (protocol.Params, er
 	// The deposit must cover the penalty for this task, however large it is.
 	params.Money.Deposit = max(params.Money.Deposit, 2*params.Money.Price(task.Cost))
 	return params, nil
-}
-
-// namingStore gives content its CID and keeps nothing.
-type namingStore struct{}
-
-func (namingStore) Put(_ context.Context, data []byte) (protocol.CID, error) {
-	return blob.Sum(data), nil
-}
-
-func (namingStore) Get(context.Context, protocol.CID, uint64) ([]byte, error) {
-	return nil, work.ErrUnavailable
 }

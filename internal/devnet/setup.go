@@ -46,8 +46,19 @@ func GentleConfig() node.Config {
 	return config
 }
 
+// LastingPlan gives each node two seats, so that it can work while one awaits a
+// verdict, or as many as a full group needs.
+func LastingPlan(nodes int) Plan {
+	params := protocol.DevParams()
+	seats := max(2, (params.Groups.Size+uint32(nodes)-1)/uint32(nodes))
+	return Plan{Params: params, Seats: slices.Repeat([]uint32{seats}, nodes), Config: GentleConfig(), Lasting: true}
+}
+
+// NodeName names node number index.
+func NodeName(index int) string { return "node" + strconv.Itoa(index) }
+
 // NodeFolder gives the folder of node number index.
-func NodeFolder(dir string, index int) string { return filepath.Join(dir, "node"+strconv.Itoa(index)) }
+func NodeFolder(dir string, index int) string { return filepath.Join(dir, NodeName(index)) }
 
 // Count gives the number of nodes that a network's folder holds.
 func Count(dir string) int {

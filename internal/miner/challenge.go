@@ -56,7 +56,7 @@ func (m *Miner) Challenge(ctx context.Context, id protocol.Hash, progress func(d
 	if secret := task.Attempt.Secret; secret != nil {
 		guess = work.KnownFlags(*secret, rules.Sampling.FlagRate)
 	}
-	found, err := m.replay(ctx, audit, []protocol.Span{audit.Whole()}, guess)
+	found, err := m.replay(ctx, audit, []protocol.Span{audit.Whole()}, guess, whenever)
 	if err != nil {
 		return Challenged{}, err
 	}

@@ -43,9 +43,9 @@ type findings struct {
 }
 
 // replay runs spans as the miner's most urgent work.
-func (m *Miner) replay(ctx context.Context, audit work.Audit, spans []protocol.Span, guess work.FlagGuess) (*findings, error) {
+func (m *Miner) replay(ctx context.Context, audit work.Audit, spans []protocol.Span, guess work.FlagGuess, due protocol.Millis) (*findings, error) {
 	found := &findings{audit: audit, spans: spans}
-	turn, err := m.processor.acquire(ctx, Verifying)
+	turn, err := m.processor.acquire(ctx, Verifying, due)
 	defer turn.release()
 	if err != nil {
 		return nil, err
@@ -55,6 +55,7 @@ func (m *Miner) replay(ctx context.Context, audit work.Audit, spans []protocol.S
 		if found.audit.OnReplay != nil {
 			found.audit.OnReplay(stage)
 		}
+		_ = turn.yield(ctx) // if ctx has ended, the next stage says so
 	}
 	for _, span := range spans {
 		flags, err := audit.Span(ctx, span, guess)
@@ -83,7 +84,7 @@ func (m *Miner) accusation(ctx context.Context, found *findings, duty protocol.D
 	if mismatch == nil || mismatch.Stage != stage {
 		// The stage was run, but under another flag. Its start state was not kept.
 		span := found.spans[slices.IndexFunc(found.spans, func(span protocol.Span) bool { return stage < span.End })]
-		again, err := m.replay(ctx, found.audit, []protocol.Span{span}, work.KnownFlags(secret, rate))
+		again, err := m.replay(ctx, found.audit, []protocol.Span{span}, work.KnownFlags(secret, rate), 0)
 		if err != nil || again.mismatch == nil {
 			return nil, err
 		}

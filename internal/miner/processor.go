@@ -1,9 +1,13 @@
 package miner
 
 import (
+	"cmp"
 	"context"
+	"math"
 	"slices"
 	"sync"
+
+	"github.com/sedulity-chain/sedulity/internal/protocol"
 )
 
 // Activity is what the miner's processor is used for.
@@ -21,7 +25,7 @@ const (
 var byUrgency = []Activity{Verifying, Training, Redundant}
 
 // processor lets one duty compute at a time. The most urgent goes first, and among
-// equals the earliest, so tasks finish one after another rather than all late.
+// equals the one that is due first, so a long task cannot make a short one late.
 type processor struct {
 	mu      sync.Mutex
 	holder  *turn
@@ -31,16 +35,23 @@ type processor struct {
 type turn struct {
 	processor *processor
 	activity  Activity
+	due       protocol.Millis
 	granted   chan struct{}
 }
 
-func (t *turn) rank() int { return slices.Index(byUrgency, t.activity) }
+// whenever is the deadline of work that no rule asks for.
+const whenever = protocol.Millis(math.MaxUint64)
+
+// compare is negative if t goes before other.
+func (t *turn) compare(other *turn) int {
+	return cmp.Or(slices.Index(byUrgency, t.activity)-slices.Index(byUrgency, other.activity), cmp.Compare(t.due, other.due))
+}
 
 // acquire waits for the processor. The caller releases the turn, even after an error.
-func (p *processor) acquire(ctx context.Context, activity Activity) (*turn, error) {
-	t := &turn{processor: p, activity: activity, granted: make(chan struct{}, 1)}
+func (p *processor) acquire(ctx context.Context, activity Activity, due protocol.Millis) (*turn, error) {
+	t := &turn{processor: p, activity: activity, due: due, granted: make(chan struct{}, 1)}
 	p.mu.Lock()
-	p.enqueue(t, func(other *turn) bool { return other.rank() > t.rank() })
+	p.enqueue(t, func(other *turn) bool { return t.compare(other) < 0 })
 	p.mu.Unlock()
 	return t, t.wait(ctx)
 }
@@ -54,7 +65,7 @@ func (t *turn) yield(ctx context.Context) error {
 		return ctx.Err() // only a cancelled wait leaves a turn without the processor
 	}
 	p.holder = nil
-	p.enqueue(t, func(other *turn) bool { return other.rank() >= t.rank() })
+	p.enqueue(t, func(other *turn) bool { return t.compare(other) <= 0 })
 	p.mu.Unlock()
 	return t.wait(ctx)
 }

@@ -33,7 +33,7 @@ func (m *Miner) prove(ctx context.Context, key dutyKey) error {
 			m.send(ctx, b, protocol.Action{RevealProof: &protocol.RevealProof{Duty: task.Duty(key.seat), Secret: secret}})
 		case task.Status == ledger.TaskProving:
 			if finished == nil {
-				finished, err = m.train(ctx, key, b.rules, task.work, secret)
+				finished, err = m.train(ctx, key, b.rules, task, secret)
 			}
 			if errors.Is(err, errAlreadyPosted) {
 				return nil
@@ -55,8 +55,8 @@ func (m *Miner) flagSecret(b *board, key dutyKey) protocol.Hash {
 	return m.Key.Derive("flags", b.rules.Chain, key.runID())
 }
 
-func (m *Miner) train(ctx context.Context, key dutyKey, rules *ledger.Rules, task protocol.Work, secret protocol.Hash) (*finishedRun, error) {
-	job, err := m.Jobs.Borrow(ctx, task)
+func (m *Miner) train(ctx context.Context, key dutyKey, rules *ledger.Rules, task heldTask, secret protocol.Hash) (*finishedRun, error) {
+	job, err := m.Jobs.Borrow(ctx, task.work)
 	if err != nil {
 		return nil, err
 	}
@@ -65,11 +65,11 @@ func (m *Miner) train(ctx context.Context, key dutyKey, rules *ledger.Rules, tas
 	m.resume(ctx, key, run, rules.Work)
 	defer m.setRun(key, nil)
 
-	turn, err := m.processor.acquire(ctx, Training)
+	turn, err := m.processor.acquire(ctx, Training, task.Deadline.Time)
 	defer turn.release()
 	saved := time.Now()
 	for ; err == nil && !run.Done(); err = turn.yield(ctx) {
-		stage, err := m.trainStage(ctx, key, task, job, run)
+		stage, err := m.trainStage(ctx, key, task.work, job, run)
 		if err != nil {
 			return nil, err
 		}

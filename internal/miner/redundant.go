@@ -66,7 +66,7 @@ func (m *Miner) mineRedundantly(ctx context.Context) error {
 // redundantStage runs one stage if no duty wants the processor, and gives how long
 // to rest after it.
 func (m *Miner) redundantStage(ctx context.Context, job *redundantJob) (time.Duration, error) {
-	turn, err := m.processor.acquire(ctx, Redundant)
+	turn, err := m.processor.acquire(ctx, Redundant, whenever)
 	defer turn.release()
 	if err != nil {
 		return 0, err

@@ -2,9 +2,6 @@ package miner
 
 import (
 	"context"
-	"errors"
-	"slices"
-	"time"
 
 	"golang.org/x/sync/errgroup"
 
@@ -64,7 +61,7 @@ func (v *verification) examine(ctx context.Context) error {
 	if err := v.fetchSample(ctx, audit, spans); err != nil {
 		return err
 	}
-	found, err := v.replay(ctx, audit, spans, work.AnyFlag)
+	found, err := v.replay(ctx, audit, spans, work.AnyFlag, v.task.Deadline.Time)
 	if err != nil {
 		return err
 	}
@@ -92,7 +89,7 @@ func (v *verification) screen(ctx context.Context, audit work.Audit) (*findings,
 	if err := v.fetchSample(ctx, audit, spans); err != nil {
 		return nil, err
 	}
-	return v.replay(ctx, audit, spans, work.AnyFlag)
+	return v.replay(ctx, audit, spans, work.AnyFlag, v.task.Deadline.Time)
 }
 
 // fetchSample asks for all parts at once. One after another, a prover could stall the
@@ -139,66 +136,4 @@ func (v *verification) report(ctx context.Context, found *findings, reveal proto
 		}
 		return nil
 	})
-}
-
-// secondVotes tries the checkpoints that other verifiers say they cannot get. The
-// other parts are ones that every verifier fetches anyway.
-func (v *verification) secondVotes(ctx context.Context, audit work.Audit) error {
-	tried := map[uint32]bool{}
-	return v.watchDuty(ctx, v.key, func(_ *board, task heldTask) error {
-		// A commitment takes back its sender's vote, so this vote must come after it.
-		if task.Attempt.Report(v.key.seat).Commitment == nil {
-			return nil
-		}
-		for _, report := range task.Attempt.Committee {
-			for _, vote := range report.Votes {
-				if report.Missing != nil && vote.Part == protocol.PartCheckpoint && !tried[vote.Span] && report.Verifier.Seat != v.key.seat {
-					tried[vote.Span] = true
-					v.parts.Go(func() error { return v.obtainCheckpoint(ctx, audit, task.Layout(v.rules.Sampling).Span(vote.Span)) })
-				}
-			}
-		}
-		return nil
-	})
-}
-
-// obtain tries fetch until it succeeds. After a third of a phase it votes that the
-// part is missing, which leaves the other verifiers as long to try, and goes on.
-func (v *verification) obtain(ctx context.Context, part ledger.Missing, fetch func() error) error {
-	voteAt := time.Now().Add(v.rules.Deadlines.Phase.Time.Duration() / 3)
-	voting, stopVoting := context.WithCancel(ctx)
-	defer stopVoting()
-	for voted := false; ; {
-		err := fetch()
-		malformed := errors.Is(err, work.ErrMalformed)
-		if !malformed && !errors.Is(err, work.ErrUnavailable) {
-			return err
-		}
-		if !voted && (malformed || time.Now().After(voteAt)) {
-			voted = true
-			v.Log.Warn("voting that content is not available", "task", v.key.task.Short(), "part", part.Part, "span", part.Span, "error", err)
-			v.parts.Go(func() error { return v.vote(voting, part) })
-		}
-		if malformed {
-			<-ctx.Done() // trying again cannot mend it
-		}
-		if err := pause(ctx, retryPause); err != nil {
-			return err
-		}
-	}
-}
-
-// vote says that a part is missing, until ctx ends.
-func (v *verification) vote(ctx context.Context, part ledger.Missing) error {
-	err := v.watchDuty(ctx, v.key, func(b *board, task heldTask) error {
-		open := task.Status == ledger.TaskProving || task.Status == ledger.TaskCommitting
-		if open && !slices.Contains(task.Attempt.Report(v.key.seat).Votes, part) {
-			v.send(ctx, b, protocol.Action{Unavailable: &protocol.Unavailable{Duty: task.Duty(v.key.seat), Part: part.Part, Span: part.Span}})
-		}
-		return nil
-	})
-	if ctx.Err() != nil {
-		return nil // the part has come, or the duty is over
-	}
-	return err
 }

@@ -1,4 +1,4 @@
-package demo
+package story
 
 import (
 	"errors"
@@ -11,11 +11,33 @@ import (
 	"github.com/sedulity-chain/sedulity/internal/protocol"
 )
 
-// describe puts a block in words: who mined it, then a line for each thing that it did.
-func (s *story) describe(followed *chain.Chain, record chain.Record) (lines []string, err error) {
-	lines = []string{s.describeMining(record.Block.Header)}
+// describeMining says who mined a block, and with what work.
+func (s *Story) describeMining(record chain.Record) string {
+	header := record.Block.Header
+	retraining := s.posted[header.Task]
+	for _, event := range record.Events {
+		switch event.Kind {
+		case ledger.EventProofPosted:
+			s.posted[event.Task] = true
+			retraining = retraining || event.Task == header.Task
+		case ledger.EventAttemptFailed, ledger.EventTaskEnded:
+			delete(s.posted, event.Task)
+		}
+	}
+	switch who := s.name(header.Miner); {
+	case header.Task.IsZero():
+		return "mined by " + who + " on the standing task, for want of useful work"
+	case retraining:
+		return "mined by " + who + ", redoing a stage while it awaits its verdict"
+	default:
+		return fmt.Sprintf("mined by %s with stage %d of its task", who, header.Stage+1)
+	}
+}
+
+// describeDeeds gives a line for each thing that a block did.
+func (s *Story) describeDeeds(followed *chain.Chain, events []ledger.Event) (lines []string, err error) {
 	err = followed.Read(func(view ledger.View) error {
-		for _, event := range record.Events {
+		for _, event := range events {
 			line, err := s.describeEvent(view, event)
 			// What is not found has been undone since, which the story is about to tell.
 			if err != nil && !errors.Is(err, ledger.ErrNotFound) {
@@ -30,33 +52,8 @@ func (s *story) describe(followed *chain.Chain, record chain.Record) (lines []st
 	return lines, err
 }
 
-func (s *story) describeMining(header protocol.Header) string {
-	who := s.names[header.Miner]
-	switch {
-	case header.Task.IsZero():
-		return "mined by " + who + ", idle, on the standing task"
-	case s.proofIsPosted():
-		return "mined by " + who + ", redoing a stage while it awaits the verdict"
-	}
-	return fmt.Sprintf("mined by %s with stage %d of the task", who, header.Stage+1)
-}
-
-// proofIsPosted reports whether the attempt that mined the latest block had posted its proof.
-func (s *story) proofIsPosted() (posted bool) {
-	for height, events := range s.events {
-		for _, event := range events {
-			if event.Kind == ledger.EventProofPosted {
-				posted = true
-			} else if event.Kind == ledger.EventTaskAssigned && uint64(height) < s.height {
-				posted = false
-			}
-		}
-	}
-	return posted
-}
-
-func (s *story) describeEvent(view ledger.View, event ledger.Event) (string, error) {
-	who := s.names[event.Address]
+func (s *Story) describeEvent(view ledger.View, event ledger.Event) (string, error) {
+	who := s.name(event.Address)
 	switch event.Kind {
 	case ledger.EventGroupFormed:
 		group, err := view.Group(event.Group)
@@ -64,22 +61,20 @@ func (s *story) describeEvent(view ledger.View, event ledger.Event) (string, err
 			return "", err
 		}
 		return fmt.Sprintf("Roles drawn. Provers: %s. Verifiers: %s.", s.list(group.Provers), s.list(group.Verifiers)), nil
-	case ledger.EventTaskSubmitted:
+	case ledger.EventTaskSubmitted, ledger.EventTaskAssigned, ledger.EventTaskEnded:
 		task, err := view.Task(event.Task)
 		if err != nil {
 			return "", err
 		}
-		return fmt.Sprintf("The requester locks %d credits for %q, a task of %d stages.", task.Reward, task.Name, task.Stages), nil
-	case ledger.EventTaskAssigned:
-		return "The task is assigned to " + who + ". Each stage is also a ticket for the next block.", nil
+		return s.describeTask(task, event), nil
 	case ledger.EventProofPosted:
 		return who + " posts its proof.", nil
 	case ledger.EventCommitted:
-		return who + " has replayed a secret sample, and commits to what it found.", nil
+		return who + " commits to what it found in a secret sample of stages.", nil
 	case ledger.EventUnavailable:
 		return who + " votes that it cannot fetch what it must check.", nil
 	case ledger.EventFlagsRevealed:
-		return fmt.Sprintf("%s reveals: it replayed stages %s, and found %s.", who, describeSpans(event.Spans), count(event.Flags, "flag")), nil
+		return fmt.Sprintf("%s reveals its sample, stages %s, and %s.", who, describeSpans(event.Spans), count(event.Flags, "flag")), nil
 	case ledger.EventSecretRevealed:
 		return who + " reveals where its flags were.", nil
 	case ledger.EventChallengeOpened:
@@ -87,17 +82,25 @@ func (s *story) describeEvent(view ledger.View, event ledger.Event) (string, err
 	case ledger.EventFraudProved:
 		return fmt.Sprintf("%s proves fraud: every node replays stage %d, and it does not match.", who, *event.Stage+1), nil
 	case ledger.EventPenalty:
-		return fmt.Sprintf("%s loses %d credits of its deposit for %s.", who, event.Amount, offences[event.Reason]), nil
+		return fmt.Sprintf("%s loses %s of its deposit for %s.", who, credits(event.Amount), offences[event.Reason]), nil
 	case ledger.EventBurnt:
-		return fmt.Sprintf("%s's %d credits of withheld block rewards are burnt.", who, event.Amount), nil
+		return fmt.Sprintf("%s's withheld block rewards, %s, are burnt.", who, credits(event.Amount)), nil
 	case ledger.EventAttemptFailed:
-		return fmt.Sprintf("%s's attempt has failed (%s).", who, event.Reason), nil
+		return who + "'s attempt at the task has failed.", nil
 	case ledger.EventCredit:
 		return describePayment(who, event), nil
-	case ledger.EventTaskEnded:
-		return fmt.Sprintf("The task is settled: %s.", event.Reason), nil
 	}
 	return "", nil
+}
+
+func (s *Story) describeTask(task *ledger.Task, event ledger.Event) string {
+	switch event.Kind {
+	case ledger.EventTaskSubmitted:
+		return fmt.Sprintf("%s locks %s for %q, a task of %s.", s.name(task.Requester), credits(task.Reward), task.Name, count(task.Stages, "stage"))
+	case ledger.EventTaskAssigned:
+		return fmt.Sprintf("%q is assigned to %s. Each stage is also a ticket for the next block.", task.Name, s.name(event.Address))
+	}
+	return fmt.Sprintf("%q is settled: %s.", task.Name, event.Reason)
 }
 
 var offences = map[ledger.Reason]string{
@@ -118,12 +121,12 @@ func describePayment(who string, event ledger.Event) string {
 		ledger.ReasonVerifierFee: "for verifying",
 		ledger.ReasonFlagBonus:   "for capturing " + count(event.Flags, "flag"),
 		ledger.ReasonAccusation:  "for catching the cheat",
-		ledger.ReasonRefund:      "back, which nobody earned",
+		ledger.ReasonRefund:      "back",
 	}[event.Reason]
 	if !told {
 		return ""
 	}
-	return fmt.Sprintf("%s gets %d credits %s.", who, event.Amount, why)
+	return fmt.Sprintf("%s gets %s %s.", who, credits(event.Amount), why)
 }
 
 func describeSpans(spans []protocol.Span) string {
@@ -136,16 +139,26 @@ func describeSpans(spans []protocol.Span) string {
 	return strings.Join(words, ", ")
 }
 
-func (s *story) list(members []ledger.Member) string {
+func (s *Story) list(members []ledger.Member) string {
 	names := make([]string, len(members))
 	for i, member := range members {
-		names[i] = s.names[member.Owner]
+		names[i] = s.name(member.Owner)
 	}
 	slices.Sort(names)
 	return strings.Join(names, ", ")
 }
 
-func count(n uint32, noun string) string {
+// name is a node's, or the start of the address of a key from elsewhere.
+func (s *Story) name(address protocol.Address) string {
+	if name, known := s.names[address]; known {
+		return name
+	}
+	return address.Short()
+}
+
+func credits(amount protocol.Amount) string { return count(amount, "credit") }
+
+func count[N uint32 | protocol.Amount](n N, noun string) string {
 	if n == 1 {
 		return "1 " + noun
 	}
