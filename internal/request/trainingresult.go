@@ -28,6 +28,17 @@ func unpackModel(r *Request, result []byte) ([]File, error) {
 	if data.Recipe != protocol.Sum(domainRecipe, r.Recipe) || !describes(recipe, spec, data) {
 		return nil, fmt.Errorf("%s does not have the layers and preprocessing that the task was trained with", model.DescriptionFile)
 	}
+	weights, err := Weights(r.Spec, result)
+	return []File{{Name: model.WeightsFile, Content: weights}}, err
+}
+
+// Weights gives the safetensors file of a training task's final state. It needs only
+// what is public.
+func Weights(encodedSpec, result []byte) ([]byte, error) {
+	spec, err := training.DecodeSpec(encodedSpec)
+	if err != nil {
+		return nil, err
+	}
 	trainer, err := weightHolder(spec)
 	if err != nil {
 		return nil, err
@@ -40,7 +51,7 @@ func unpackModel(r *Request, result []byte) ([]File, error) {
 	for _, tensor := range trainer.Export() {
 		tensors = append(tensors, safetensors.Tensor(tensor))
 	}
-	return []File{{Name: model.WeightsFile, Content: safetensors.Encode(tensors)}}, nil
+	return safetensors.Encode(tensors), nil
 }
 
 func (r *Request) publicHalf() (training.Spec, *training.Data, error) {
