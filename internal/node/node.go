@@ -139,7 +139,10 @@ func (n *Node) Start() error {
 	if err := n.network.Start(p2p.Parts{Chain: n.chain, Pool: n.pool, Prefetch: n.prefetchStart}); err != nil {
 		return err
 	}
-	loops := []func(context.Context) error{n.watchChain, n.pool.Run, n.reportOffences, n.prefetchTasks, n.relay, n.retain, n.logProgress}
+	if err := n.resendOutbox(); err != nil {
+		return err
+	}
+	loops := []func(context.Context) error{n.watchChain, n.pool.Run, n.tidyOutbox, n.reportOffences, n.prefetchTasks, n.relay, n.retain, n.logProgress}
 	if n.config.Mine {
 		loops = append(loops, n.miner.Run)
 	}

@@ -7,7 +7,7 @@ import (
 )
 
 // Send signs an action with the node's key and submits it. An action that spends
-// takes the next nonce, and the chain's least fee if fee is 0.
+// takes the next nonce, and the chain's least fee if fee is 0. It survives a restart.
 func (n *Node) Send(ctx context.Context, action protocol.Action, fee protocol.Amount) (protocol.Tx, error) {
 	id := n.chain.Rules().Chain
 	if !action.Spends() {
@@ -24,7 +24,7 @@ func (n *Node) Send(ctx context.Context, action protocol.Action, fee protocol.Am
 		fee = n.genesis.Params.Money.MinFee
 	}
 	tx := protocol.NewTx(id, n.key, nonce, fee, action)
-	return tx, n.Submit(ctx, tx)
+	return tx, n.post(ctx, tx)
 }
 
 // Submit puts a signed transaction in the pool and sends it to peers. The errors are the pool's.

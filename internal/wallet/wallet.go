@@ -1,9 +1,10 @@
 // Package wallet keeps a key in a file that only its owner can read, optionally
-// under a passphrase. It never replaces a key file.
+// under a passphrase. It never loses a key by writing another.
 package wallet
 
 import (
 	"bytes"
+	"crypto/sha256"
 	"encoding/hex"
 	"encoding/json"
 	"errors"
@@ -13,6 +14,7 @@ import (
 	"os"
 	"path/filepath"
 
+	"github.com/sedulity-chain/sedulity/internal/atomicfile"
 	"github.com/sedulity-chain/sedulity/internal/protocol"
 )
 
@@ -36,16 +38,46 @@ type keyFile struct {
 	Sealed  []byte           `json:"sealed,omitempty"` // the seed in an age file
 }
 
+func newKeyFile(key protocol.Key, passphrase string) (file keyFile, err error) {
+	file = keyFile{Version: version, Address: key.Address()}
+	if seed := key.Seed(); passphrase == "" {
+		file.Seed = hex.EncodeToString(seed[:])
+	} else {
+		file.Sealed, err = seal(seed[:], passphrase)
+	}
+	return file, err
+}
+
 // Create writes a new key file. The empty passphrase leaves the key in the clear. If
 // path exists, the error wraps fs.ErrExist.
-func Create(path string, key protocol.Key, passphrase string) (err error) {
-	file, seed := keyFile{Version: version, Address: key.Address()}, key.Seed()
-	if passphrase == "" {
-		file.Seed = hex.EncodeToString(seed[:])
-	} else if file.Sealed, err = seal(seed[:], passphrase); err != nil {
+func Create(path string, key protocol.Key, passphrase string) error {
+	file, err := newKeyFile(key, passphrase)
+	if err != nil {
 		return err
 	}
 	return file.write(path)
+}
+
+// ChangePassphrase puts a key under the passphrase that next gives, or in the clear if
+// that is empty. After a crash the file has either the old passphrase or the new.
+func ChangePassphrase(path string, current, next func() (string, error)) error {
+	key, err := Load(path, current)
+	if err != nil {
+		return err
+	}
+	passphrase, err := next()
+	if err != nil {
+		return err
+	}
+	file, err := newKeyFile(key, passphrase)
+	if err != nil {
+		return err
+	}
+	// Replacing a link would leave the old file, and its passphrase, behind.
+	if path, err = filepath.EvalSymlinks(path); err != nil {
+		return err
+	}
+	return atomicfile.Write(path, file.text(), 0o600)
 }
 
 // Load reads a key. It asks for the passphrase only if the file has one; passphrase may be nil.
@@ -75,20 +107,40 @@ func Load(path string, passphrase func() (string, error)) (protocol.Key, error) 
 	return file.key(path, seed)
 }
 
-// Address reads whose key a file holds, with no need for its passphrase.
-func Address(path string) (protocol.Address, error) {
+// Inspect reads whose key a file holds, with no need for its passphrase.
+func Inspect(path string) (address protocol.Address, encrypted bool, err error) {
 	file, err := read(path)
-	return file.Address, err
+	return file.Address, file.Sealed != nil, err
 }
 
-// Copy writes a key file anew, under the same passphrase if it has one. It serves for
-// both backup and restore.
-func Copy(from, to string) (protocol.Address, error) {
+// Copy writes a key file anew, under the same passphrase if it has one.
+func Copy(from, to string) error {
 	file, err := read(from)
 	if err != nil {
-		return protocol.Address{}, err
+		return err
 	}
-	return file.Address, file.write(to)
+	return file.write(to)
+}
+
+// Restore makes a backup the key file at path. What was there, even if damaged, is
+// kept under the name that it gives.
+func Restore(backup, path string) (previous string, err error) {
+	file, err := read(backup)
+	if err != nil {
+		return "", err
+	}
+	old, err := os.ReadFile(path)
+	if errors.Is(err, fs.ErrNotExist) {
+		return "", file.write(path)
+	} else if err != nil || bytes.Equal(old, file.text()) {
+		return "", err
+	}
+	// Named by its content, so that no other key can be there.
+	previous = fmt.Sprintf("%s.replaced-%.8x", path, sha256.Sum256(old))
+	if err := atomicfile.Write(previous, old, 0o600); err != nil {
+		return "", err
+	}
+	return previous, atomicfile.Write(path, file.text(), 0o600)
 }
 
 func damaged(path string, cause error) error {
@@ -142,20 +194,21 @@ func (f keyFile) key(path string, seed []byte) (protocol.Key, error) {
 	return protocol.Key{}, damaged(path, errors.New("its seed is not that of its address"))
 }
 
+func (f keyFile) text() []byte {
+	text, _ := json.MarshalIndent(f, "", "  ") // every field has a JSON form
+	return append(text, '\n')
+}
+
 // write creates the file in place. A rename could replace a key, and a hard link is not
 // to be had on the memory sticks that backups go to.
 func (f keyFile) write(path string) error {
-	text, err := json.MarshalIndent(f, "", "  ")
-	if err != nil {
-		return err
-	}
 	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
 	if errors.Is(err, fs.ErrExist) {
 		return fmt.Errorf("%s: %w, and a key is never overwritten: choose another path, or move that file away", path, fs.ErrExist)
 	} else if err != nil {
 		return fmt.Errorf("writing the key: %w", err)
 	}
-	_, err = file.Write(append(text, '\n'))
+	_, err = file.Write(f.text())
 	if err = errors.Join(err, file.Sync(), file.Close()); err != nil {
 		return errors.Join(fmt.Errorf("writing the key: %w", err), os.Remove(path))
 	}

@@ -40,8 +40,8 @@ func TestABackupGivesTheKeyToItsOwnerAlone(t *testing.T) {
 		if inClear := bytes.Contains(content, []byte(hex.EncodeToString(seed[:]))); inClear != (phrase == "") {
 			t.Errorf("with the passphrase %q, the seed in the clear is %t", phrase, inClear)
 		}
-		if address, err := Copy(path, path+".bak"); err != nil || address != key.Address() {
-			t.Fatal(address, err)
+		if err := Copy(path, path+".bak"); err != nil {
+			t.Fatal(err)
 		}
 		if loaded, err := Load(path+".bak", saying(phrase)); err != nil || loaded.Seed() != seed {
 			t.Errorf("Load gave %v, %v", loaded, err)
@@ -56,7 +56,7 @@ func TestABackupGivesTheKeyToItsOwnerAlone(t *testing.T) {
 
 func TestALockedKeyShowsOnlyItsAddress(t *testing.T) {
 	path, _ := created(t, "right")
-	if address, err := Address(path); err != nil || address != key.Address() {
+	if address, encrypted, err := Inspect(path); err != nil || !encrypted || address != key.Address() {
 		t.Error(address, err)
 	}
 	if _, err := Load(path, nil); !errors.Is(err, ErrLocked) {
@@ -70,7 +70,7 @@ func TestALockedKeyShowsOnlyItsAddress(t *testing.T) {
 func TestAKeyIsNeverOverwritten(t *testing.T) {
 	path, before := created(t, "")
 	other, _ := created(t, "")
-	_, copyErr := Copy(other, path)
+	copyErr := Copy(other, path)
 	if err := Create(path, protocol.NewKey(), ""); !errors.Is(err, fs.ErrExist) || !errors.Is(copyErr, fs.ErrExist) {
 		t.Errorf("Create gave %v, Copy %v", err, copyErr)
 	}
