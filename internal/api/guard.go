@@ -1,0 +1,90 @@
+package api
+
+import (
+	"crypto/subtle"
+	"encoding/json"
+	"net/http"
+	"net/netip"
+	"net/url"
+	"slices"
+	"strings"
+	"time"
+)
+
+// guard refuses what a web page from elsewhere could make a browser ask.
+func (s *Server) guard(next http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		header := w.Header()
+		header.Set("X-Content-Type-Options", "nosniff")
+		header.Set("Cross-Origin-Resource-Policy", "same-origin")
+		switch {
+		case !s.answersTo(r.Host):
+			writeProblem(w, refuse(http.StatusMisdirectedRequest, "this node does not answer to the name %.80q: use its address, or start it with --allow-host", r.Host))
+		case isCrossOrigin(r):
+			writeProblem(w, refuse(http.StatusForbidden, "pages of other sites may not use this node"))
+		case r.Header.Get("Authorization") != "" && strings.HasPrefix(r.URL.Path, prefix) && !s.authorizes(r.Header.Get("Authorization")):
+			// Also where none is needed: it tells a client that it has reached another node.
+			writeProblem(w, errToken)
+		default:
+			next.ServeHTTP(patientWriter{w}, r)
+		}
+	})
+}
+
+// answersTo refuses names that the operator has not listed. Whoever controls a name
+// can point it at this machine, and so make a page of theirs look like one of ours.
+func (s *Server) answersTo(hostAndPort string) bool {
+	host := (&url.URL{Host: hostAndPort}).Hostname()
+	if _, err := netip.ParseAddr(host); err == nil || strings.EqualFold(host, "localhost") {
+		return true
+	}
+	return host != "" && slices.ContainsFunc(s.hosts, func(listed string) bool { return strings.EqualFold(listed, host) })
+}
+
+// isCrossOrigin lets a link from another site through, and nothing else of theirs.
+func isCrossOrigin(r *http.Request) bool {
+	if origin := r.Header.Get("Origin"); origin != "" {
+		return !strings.EqualFold(origin, "http://"+r.Host) && !strings.EqualFold(origin, "https://"+r.Host)
+	}
+	site := r.Header.Get("Sec-Fetch-Site")
+	return (site == "cross-site" || site == "same-site") && r.Header.Get("Sec-Fetch-Dest") != "document"
+}
+
+var errToken = refuse(http.StatusUnauthorized, "this needs the header \"Authorization: Bearer TOKEN\", with the present %s of the node's folder", tokenFile)
+
+func (s *Server) authorizes(header string) bool {
+	scheme, token, _ := strings.Cut(header, " ")
+	return strings.EqualFold(scheme, "Bearer") && subtle.ConstantTimeCompare([]byte(token), []byte(s.token)) == 1
+}
+
+func writeProblem(w http.ResponseWriter, problem *Problem) {
+	w.Header().Set("Content-Type", problem.ContentType(""))
+	if problem.Status == http.StatusUnauthorized {
+		w.Header().Set("WWW-Authenticate", "Bearer")
+	}
+	w.WriteHeader(problem.Status)
+	_ = json.NewEncoder(w).Encode(problem) // the client has gone
+}
+
+// timeFor is how long moving so many bytes may take.
+func timeFor(bytes int64) time.Duration {
+	return exchangeTime + time.Duration(bytes/minBytesPerMs)*time.Millisecond
+}
+
+// patientWriter gives each write a deadline, so that a client that stops reading
+// cannot hold on to memory or to a place at a gate.
+type patientWriter struct{ http.ResponseWriter }
+
+func (w patientWriter) Unwrap() http.ResponseWriter { return w.ResponseWriter }
+
+func (w patientWriter) Write(data []byte) (int, error) {
+	if err := http.NewResponseController(w.ResponseWriter).SetWriteDeadline(time.Now().Add(timeFor(int64(len(data))))); err != nil {
+		return 0, err
+	}
+	return w.ResponseWriter.Write(data)
+}
+
+// Flush serves handlers that look for it without unwrapping.
+func (w patientWriter) Flush() {
+	_ = http.NewResponseController(w.ResponseWriter).Flush() // the next write reports it
+}

@@ -1,0 +1,153 @@
+package api
+
+import (
+	"context"
+	"net/http"
+	"path"
+	"reflect"
+	"strings"
+
+	"github.com/danielgtaylor/huma/v2"
+	"github.com/danielgtaylor/huma/v2/adapters/humago"
+)
+
+// prefix starts every path of the API. Under it things are added, and never renamed or removed.
+const prefix = "/v1/"
+
+const tokenScheme = "token"
+
+func (s *Server) handler(pages func(*Views) http.Handler) http.Handler {
+	mux := http.NewServeMux()
+	api := humago.New(mux, describe())
+	api.UseMiddleware(s.checkToken)
+	s.addReads(api)
+	s.addStream(api)
+	s.addResults(api)
+	s.addSpends(api)
+	s.addContent(api)
+	mux.Handle("GET /metrics", metricsHandler(s.views))
+	mux.HandleFunc(prefix, func(w http.ResponseWriter, r *http.Request) {
+		writeProblem(w, refuse(http.StatusNotFound, "the API has no %.16s %.80q: /openapi.json lists what it has", r.Method, r.URL.Path))
+	})
+	if pages != nil {
+		mux.Handle("/", pages(s.views))
+	}
+	return s.guard(mux)
+}
+
+// describe leaves out the library's page of documentation, which loads scripts from elsewhere.
+func describe() huma.Config {
+	config := huma.DefaultConfig("SEDULity node", "1")
+	config.Info.Description = "Amounts are whole credits. Times are milliseconds since the Unix epoch. Ids are 64 hexadecimal digits."
+	config.DocsPath, config.SchemasPath, config.CreateHooks = "", "", nil
+	config.RejectUnknownQueryParameters = true
+	config.Components.Schemas = huma.NewMapRegistry("#/components/schemas/", schemaName)
+	config.Components.SecuritySchemes = map[string]*huma.SecurityScheme{
+		tokenScheme: {Type: "http", Scheme: "bearer", Description: "The file " + tokenFile + " in the node's folder. It is new at each start."},
+	}
+	return config
+}
+
+// schemaName puts the package before the names that are not this one's, as in LedgerSeat.
+func schemaName(t reflect.Type, hint string) string {
+	for t.Kind() == reflect.Pointer {
+		t = t.Elem()
+	}
+	name := huma.DefaultSchemaNamer(t, hint)
+	if from := t.PkgPath(); from != "" && from != reflect.TypeFor[Views]().PkgPath() {
+		from = path.Base(from)
+		return strings.ToUpper(from[:1]) + from[1:] + name
+	}
+	return name
+}
+
+// checkToken runs before a body is read.
+func (s *Server) checkToken(ctx huma.Context, next func(huma.Context)) {
+	if len(ctx.Operation().Security) > 0 && !s.authorizes(ctx.Header("Authorization")) {
+		_, w := humago.Unwrap(ctx)
+		writeProblem(w, errToken)
+		return
+	}
+	next(ctx)
+}
+
+// open describes an operation that anyone who can reach the node may call.
+func open(id, methodAndPath, summary string) huma.Operation {
+	method, rest, _ := strings.Cut(methodAndPath, " ")
+	return huma.Operation{
+		OperationID: id, Method: method, Path: prefix + rest, Summary: summary,
+		MaxBodyBytes: maxJSONBytes, BodyReadTimeout: exchangeTime,
+	}
+}
+
+// guarded describes an operation that needs the token.
+func guarded(id, methodAndPath, summary string) huma.Operation {
+	op := open(id, methodAndPath, summary)
+	op.Security = []map[string][]string{{tokenScheme: {}}}
+	return op
+}
+
+type answer[T any] struct{ Body T }
+
+// route registers an operation that answers in JSON.
+func route[In, Out any](api huma.API, op huma.Operation, handle func(context.Context, *In) (Out, error)) {
+	huma.Register(api, op, func(ctx context.Context, in *In) (*answer[Out], error) {
+		body, err := handle(ctx, in)
+		if err != nil {
+			return nil, problemOf(err)
+		}
+		return &answer[Out]{body}, nil
+	})
+}
+
+// read registers an operation that only reads the chain.
+func read[In, Out any](s *Server, api huma.API, op huma.Operation, view func(*In) (Out, error)) {
+	route(api, op, func(ctx context.Context, in *In) (body Out, err error) {
+		if err := s.reads.enter(ctx, gatePatience); err != nil {
+			return body, err
+		}
+		defer s.reads.leave()
+		return view(in)
+	})
+}
+
+// reply is the answer of an operation that writes its own.
+type reply struct {
+	http.ResponseWriter
+	request *http.Request
+	begun   bool
+}
+
+// Write marks the point after which a failure can no longer be put in words.
+func (r *reply) Write(data []byte) (int, error) {
+	r.begun = true
+	return r.ResponseWriter.Write(data)
+}
+
+func (r *reply) Unwrap() http.ResponseWriter { return r.ResponseWriter }
+
+// routeRaw registers an operation whose answer has this media type, and this schema unless it is bytes.
+func routeRaw[In any](api huma.API, op huma.Operation, mediaType string, schema *huma.Schema, handle func(context.Context, *In, *reply) error) {
+	op.Responses = map[string]*huma.Response{
+		"200":     {Description: "OK", Content: map[string]*huma.MediaType{mediaType: {Schema: schema}}},
+		"default": {Description: "Error", Content: map[string]*huma.MediaType{"application/problem+json": {Schema: schemaOf[Problem](api)}}},
+	}
+	huma.Register(api, op, func(_ context.Context, in *In) (*huma.StreamResponse, error) {
+		return &huma.StreamResponse{Body: func(ctx huma.Context) {
+			request, w := humago.Unwrap(ctx)
+			w.Header().Set("Content-Type", mediaType)
+			out := &reply{ResponseWriter: w, request: request}
+			switch err := handle(request.Context(), in, out); {
+			case err != nil && out.begun:
+				panic(http.ErrAbortHandler) // so that half an answer does not pass for a whole one
+			case err != nil:
+				w.Header().Del("Content-Disposition")
+				writeProblem(w, problemOf(err))
+			}
+		}}, nil
+	})
+}
+
+func schemaOf[T any](api huma.API) *huma.Schema {
+	return api.OpenAPI().Components.Schemas.Schema(reflect.TypeFor[T](), true, "")
+}
