@@ -15,9 +15,10 @@ import (
 
 func newTaskCommand() *cobra.Command {
 	task := &cobra.Command{Use: "task", Short: "Write tasks, and have a network do them"}
+	task.Example = "  sedulity task submit examples/parcels.csv --dir mynode --out parcels"
 	task.AddCommand(
-		// One line for each subcommand.
-		newTaskNewCommand(),
+		newTaskNewCommand(), newTaskSubmitCommand(), newTaskListCommand(), newTaskShowCommand(),
+		newTaskWatchCommand(), newTaskFetchCommand(), newTaskCancelCommand(),
 	)
 	return task
 }
