@@ -24,7 +24,7 @@ const (
 // target that fit the task's size.
 func ParamsFor(ctx context.Context, asked *request.Request) (protocol.Params, error) {
 	params := protocol.DevParams()
-	params.Lottery.BlockInterval, params.Lottery.MinDifficulty = 500, 1000
+	params.Lottery.BlockInterval = 500
 	params.Sampling.SpanStages, params.Sampling.MaxSpans = 2, 32
 	params.Deadlines.Phase = protocol.Wait{Blocks: 10, Time: 20_000}
 	params.Deadlines.Challenge = protocol.Wait{Blocks: 3, Time: 1500}
@@ -43,7 +43,10 @@ func ParamsFor(ctx context.Context, asked *request.Request) (protocol.Params, er
 		weight += job.Weight(stage)
 	}
 	params.Work.StageCost = min(params.Work.StageCost, max(task.Cost/leastStages, 1e6))
-	params.Lottery.InitialDifficulty = min(hardestStart, max(weight/leastWinners, params.Lottery.MinDifficulty))
+	params.Lottery.InitialDifficulty = min(hardestStart, max(weight/leastWinners, 1))
+	// Every node replays every block. Were a slow machine to keep the interval by
+	// lowering the difficulty, it would spend all its time on that.
+	params.Lottery.MinDifficulty = params.Lottery.InitialDifficulty
 	// The deposit must cover the penalty for this task, however large it is.
 	params.Money.Deposit = max(params.Money.Deposit, 2*params.Money.Price(task.Cost))
 	return params, nil

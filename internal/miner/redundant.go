@@ -110,7 +110,8 @@ func (m *Miner) restAfter(b *board, took time.Duration, chance float64) time.Dur
 	interval := float64(b.rules.Lottery.BlockInterval.Duration())
 	// When a prover finishes, most of a small network's power goes with it. Working
 	// harder while a block is overdue keeps its verdict from waiting on the difficulty.
-	overdue := max(float64(time.Since(b.head.Time.Time()))/interval, 1)
+	// On a slow machine a block is not overdue before a prover could have found it.
+	overdue := max(float64(time.Since(b.head.Time.Time()))/max(interval, float64(took)/chance), 1)
 	byShare := float64(took) * (1/min(m.idleShare*overdue*overdue, 1) - 1)
 	// Under an easy target even a small share floods the chain. So the idle nodes
 	// together draw at most two winners an interval, at random moments.

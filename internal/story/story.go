@@ -36,6 +36,7 @@ type Story struct {
 	network *devnet.Network
 	names   map[protocol.Address]string
 	cursor  protocol.Hash
+	undone  uint32                 // blocks, not yet told of
 	posted  map[protocol.Hash]bool // tasks whose proof awaits its verdict
 }
 
@@ -125,7 +126,10 @@ func (s *Story) catchUp(followed *chain.Chain) error {
 			return err
 		}
 		for _, step := range steps {
-			s.cursor = step.Cursor
+			if s.cursor = step.Cursor; step.Reverted {
+				s.undone++
+				continue
+			}
 			if err := s.tellStep(followed, step); err != nil {
 				return err
 			}
@@ -137,9 +141,9 @@ func (s *Story) tellStep(followed *chain.Chain, step chain.Step) error {
 	if step.Block == nil {
 		return nil // genesis
 	}
-	if step.Reverted {
-		s.Sayf("Block %d has lost to a branch with more work, and is undone.", step.Height)
-		return nil
+	if s.undone > 0 {
+		s.Sayf("A branch with more work replaces the last %s.", count(s.undone, "block"))
+		s.undone = 0
 	}
 	mining := s.describeMining(step.Record)
 	deeds, err := s.describeDeeds(followed, step.Events)
