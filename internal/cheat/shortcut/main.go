@@ -27,13 +27,14 @@ type settings struct {
 	limits      protocol.WorkLimits
 	trainStages uint32  // that the honest miner has behind it when it is measured
 	matrixSide  int     // of a square product that is one cell
+	wideLayer   int     // units, in a task that a miner posts itself
 	probes      int     // for each miner
 	rounds      int     // of timing
 	leastTime   float64 // in seconds, of each miner in each round
 }
 
 func main() {
-	s := settings{limits: protocol.StandardParams().Work, matrixSide: 1776, probes: 4000, leastTime: 0.05}
+	s := settings{limits: protocol.StandardParams().Work, matrixSide: 1776, wideLayer: 512, probes: 4000, leastTime: 0.05}
 	trainStages := flag.Uint("train", 20, "measure the honest miner after so many stages")
 	flag.IntVar(&s.rounds, "rounds", 3, "time each miner so many times, in turns, and take its best")
 	flag.Parse()

@@ -52,7 +52,7 @@ func matrixMiners(s settings) (miners []*miner, err error) {
 			m.run = func(seed protocol.Hash) (work.Outcome, error) {
 				t.draw(seed)
 				transcript, err := c.shortcut(t)
-				return matmul.Conclude(m.start, t.product.Out, transcript, 1), err
+				return matmul.Conclude(m.start, matmul.Bytes(t.product.Out), transcript, 1), err
 			}
 		}
 		if c.left(0, 0) == dominantTerm {

@@ -15,7 +15,7 @@ import (
 
 var small = settings{
 	limits:      protocol.WorkLimits{StageCost: 1e8, MaxStepCost: 1e9, MaxStateBytes: 1 << 20, MaxDataBytes: 1 << 24},
-	trainStages: 2, matrixSide: 96, probes: 1000, rounds: 1,
+	trainStages: 2, wideLayer: 32, probes: 1000, rounds: 1,
 }
 
 // smallCNN has two pieces in its dense layer, and panels of two widths in its batches.

@@ -63,7 +63,7 @@ func trainingMiners(ctx context.Context, s settings, rawSpec, data []byte) ([]*m
 	}
 	add(cached("vanishing learning rate, cached", *miners[len(miners)-1]), nil)
 	add(ownTask(s, "tiny task", 16, 1))
-	add(ownTask(s, "task of wide layers", s.matrixSide/panelWidth*panelWidth/2, 1<<10))
+	add(ownTask(s, "task of wide layers", s.wideLayer, 1<<10))
 	add(standingTask(s))
 	add(ceiling(s), nil)
 	return miners, err

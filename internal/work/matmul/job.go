@@ -89,7 +89,7 @@ func (j *job) Run(ctx context.Context, request work.Request) (work.Outcome, erro
 	if err := ctx.Err(); err != nil {
 		return work.Outcome{}, err
 	}
-	outcome := Conclude(request.Start, j.output, transcript, len(j.workers))
+	outcome := Conclude(request.Start, Bytes(j.output), transcript, len(j.workers))
 	outcome.Live = request.Probe != nil && j.live(s, request.Seed, *request.Probe/multiplyAddCost)
 	return outcome, nil
 }

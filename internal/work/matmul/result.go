@@ -11,13 +11,9 @@ import (
 
 const (
 	domainInitial    protocol.Domain = "matmul/initial"
-	domainPiece      protocol.Domain = "matmul/piece"
 	domainState      protocol.Domain = "matmul/state"
 	domainTranscript protocol.Domain = "matmul/transcript"
 )
-
-// pieceBytes of output are hashed at a time, so that threads can share the hashing.
-const pieceBytes = 1 << 18
 
 // A result is resultMagic, the chain's stage cost, and every stage's output. The
 // stage cost lets the requester find the cells without knowing the chain.
@@ -27,8 +23,7 @@ const resultHeaderBytes = 16
 
 // Conclude gives the outcome of a stage with these outputs and this transcript. A
 // state is a hash of the one before it and of the outputs between them.
-func Conclude(start []byte, outputs []float64, transcript uint64, threads int) work.Outcome {
-	output := Bytes(outputs)
+func Conclude(start, output []byte, transcript uint64, threads int) work.Outcome {
 	return work.Outcome{
 		End: nextState(start, output, threads), Output: output,
 		Transcript: protocol.Sum(domainTranscript, protocol.Uint64Bytes(transcript)),
@@ -36,12 +31,8 @@ func Conclude(start []byte, outputs []float64, transcript uint64, threads int) w
 }
 
 func nextState(start, output []byte, threads int) []byte {
-	pieces := slices.Collect(slices.Chunk(output, pieceBytes))
-	share(threads, len(pieces), func(_, i int) {
-		hash := protocol.Sum(domainPiece, pieces[i])
-		pieces[i] = hash[:]
-	})
-	end := protocol.Sum(domainState, start, slices.Concat(pieces...))
+	hash := protocol.HashStateOn(output, threads)
+	end := protocol.Sum(domainState, start, hash[:])
 	return end[:]
 }
 
