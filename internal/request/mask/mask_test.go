@@ -117,3 +117,13 @@ func TestAProductThatOverflowsIsRefused(t *testing.T) {
 		t.Errorf("got %v", err)
 	}
 }
+
+// Verifying a result unmasks it again, perhaps on another processor.
+func TestMaskingGivesItsRecordedBits(t *testing.T) {
+	s := matmul.Shape{Rows: 9, Terms: 30, Columns: 11}
+	value := func(i, j int) float64 { return float64(i*j%13-6) / 7 }
+	z := throughMasks(t, s, fill(s.Rows, s.Terms, value), fill(s.Terms, s.Columns, value))
+	if got := protocol.HashState(matmul.Bytes(z)).String(); got != "5c09c9405704717c1bf7f955963245bafa6df17e1342ad0dd705c70ef9150e42" {
+		t.Errorf("got %s", got)
+	}
+}
