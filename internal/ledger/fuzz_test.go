@@ -178,3 +178,41 @@ func applyUnsealed(t *testing.T, c *lt.Chain) {
 		head, txs = update.Head, nil
 	}
 }
+
+// everyKey is a state in which every record holds the same bytes.
+type everyKey []byte
+
+func (e everyKey) Get([]byte) ([]byte, error) { return e, nil }
+
+// A damaged record must read as an error, or as a record that survives storing.
+func FuzzRecord(f *testing.F) {
+	c, seeded := history(f), map[[2]int]bool{}
+	for _, block := range c.Undo(len(c.Blocks())) {
+		for _, change := range c.Add(block).Changes {
+			if shape := [2]int{int(change.Key[0]), len(change.After)}; !seeded[shape] {
+				seeded[shape] = true
+				f.Add(change.After)
+			}
+		}
+	}
+	f.Fuzz(func(t *testing.T, raw []byte) {
+		for _, read := range []func(ledger.View) (any, error){
+			func(v ledger.View) (any, error) { return v.Head() },
+			func(v ledger.View) (any, error) { return v.Roster() },
+			func(v ledger.View) (any, error) { return v.Account(requester) },
+			func(v ledger.View) (any, error) { return v.Seat(unknown) },
+			func(v ledger.View) (any, error) { return v.Group(unknown) },
+			func(v ledger.View) (any, error) { return v.Task(unknown) },
+			func(v ledger.View) (any, error) { return v.Work(unknown) },
+		} {
+			record, err := read(ledger.View{Rules: c.Rules, State: everyKey(raw)})
+			if err != nil {
+				continue
+			}
+			stored := protocol.Encode(record)
+			if again, err := read(ledger.View{Rules: c.Rules, State: everyKey(stored)}); err != nil || !bytes.Equal(protocol.Encode(again), stored) {
+				t.Fatalf("a %T does not survive storing: %v", record, err)
+			}
+		}
+	})
+}

@@ -69,7 +69,7 @@ func (s *state) checkRight(template protocol.Template) error {
 	}
 	seat := s.seat(template.Seat)
 	switch {
-	case seat.ID.IsZero() || seat.Owner != template.Miner:
+	case seat.Owner != template.Miner:
 		return broke(CodeNoRight, "the miner does not own seat %s", template.Seat.Short())
 	case template.Task.IsZero() && seat.Leaving:
 		return broke(CodeNoRight, "seat %s is leaving", seat.ID.Short())

@@ -34,6 +34,7 @@ var recordedTests = []func(*testing.T){
 	TestAttackRunThatDiverges, TestAttackVerifierGuesses, TestAttackVerifierStaysSilent, TestAttackFalseFraudProof,
 	TestAttackCollusionIsConvictedByOneOutsideSeat, TestAttackHalfTheCommitteeVouchesForAHiddenProof,
 	TestCrowdedBlockDoesNotEndAWindow, TestTransferMovesCreditsAndPaysTheMiner, TestAttackWithdrawalBeforeTheEvidence,
+	TestAttackVerifierRevealsWithoutCommitting,
 }
 
 // record runs tests, and gives a line for each different entry of their chains.

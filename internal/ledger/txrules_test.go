@@ -116,7 +116,9 @@ func TestProvingRules(t *testing.T) {
 		txRule{"another anchor", post, func(t *tx) { t.Action.PostProof.Duty.Anchor = unknown }, ledger.CodeAnchor},
 		txRule{"not the prover", post, func(t *tx) { t.Sender, t.Action.PostProof.Duty.Seat = s.spare.Owner, s.spare.Seat }, ledger.CodeRole},
 		txRule{"a fee on a duty", post, func(t *tx) { t.Fee = 1 }, protocol.CodeMalformed},
-		txRule{"no stages", post, func(t *tx) { t.Action.PostProof.Stages = 0 }, protocol.CodeMalformed},
+		txRule{"no stages", post, func(t *tx) {
+			t.Action.PostProof.Stages, t.Action.PostProof.Last.Record.End = 0, protocol.Diverged
+		}, protocol.CodeMalformed},
 		txRule{"too few stages", post, withRecords(proof.Records[:4]...), protocol.CodeMalformed},
 		txRule{"too many stages", post, withRecords(append(proof.Records, proof.Records[0])...), protocol.CodeMalformed},
 		txRule{"last record not in the proof", post, func(t *tx) { t.Action.PostProof.Last.Record.End = protocol.Diverged }, protocol.CodeMerklePath},

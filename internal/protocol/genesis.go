@@ -1,11 +1,8 @@
 package protocol
 
 import (
-	"bytes"
-	"encoding/json"
 	"errors"
 	"fmt"
-	"io"
 	"unicode/utf8"
 )
 
@@ -73,34 +70,4 @@ func (g *Genesis) checkAccounts() error {
 		}
 	}
 	return nil
-}
-
-// File gives the JSON that people pass around.
-func (g *Genesis) File() []byte {
-	text, err := json.MarshalIndent(g, "", "  ")
-	if err != nil {
-		panic(err) // every field has a JSON form
-	}
-	return append(text, '\n')
-}
-
-// ParseGenesis reads and checks a genesis file.
-func ParseGenesis(text []byte) (*Genesis, error) {
-	if len(text) > MaxGenesisBytes {
-		return nil, fmt.Errorf("the genesis file has %d bytes, the limit is %d", len(text), MaxGenesisBytes)
-	}
-	// Three bytes of JSON can decode to a whole account.
-	if bytes.Count(text, []byte(",")) > 4*MaxGenesisAccounts {
-		return nil, fmt.Errorf("the genesis file has more values than its limit of %d accounts allows", MaxGenesisAccounts)
-	}
-	reader := json.NewDecoder(bytes.NewReader(bytes.TrimPrefix(text, []byte("\xef\xbb\xbf"))))
-	reader.DisallowUnknownFields()
-	genesis := new(Genesis)
-	if err := reader.Decode(genesis); err != nil {
-		return nil, fmt.Errorf("not a genesis file (%w): get the network's own, or make one with `sedulity genesis`", err)
-	}
-	if _, err := reader.Token(); !errors.Is(err, io.EOF) {
-		return nil, errors.New("the genesis file has text after its closing brace: remove it")
-	}
-	return genesis, genesis.Check()
 }

@@ -107,20 +107,25 @@ func TestUnsoundGenesisIsRefused(t *testing.T) {
 
 func TestGenesisFile(t *testing.T) {
 	file := string(testGenesis().File())
-	for _, text := range []string{file, "\xef\xbb\xbf" + file, strings.ReplaceAll(file, "\n", "\r\n")} {
+	utf16 := "\xff\xfe" + strings.Join(strings.Split(file, ""), "\x00") + "\x00"
+	for _, text := range []string{file, utf16, "\xef\xbb\xbf" + file, strings.ReplaceAll(file, "\n", "\r\n")} {
 		genesis, err := ParseGenesis([]byte(text))
 		if err != nil || genesis.ID() != testGenesis().ID() {
 			t.Errorf("another chain, or %v", err)
 		}
 	}
 	for mention, text := range map[string]string{
-		"not a genesis file":      file[:len(file)/2],
-		"unknown field":           strings.Replace(file, "min_fee", "least_fee", 1),
-		"after its closing brace": file + "{}",
-		"cheating is free":        strings.Replace(file, `"fraud_penalty": 5000`, `"fraud_penalty": 0`, 1),
-		"is not an address":       strings.Replace(file, "sed1", "sed2", 1),
-		"bytes, the limit is":     file + strings.Repeat(" ", MaxGenesisBytes),
-		"more values than":        `{"accounts": [` + strings.Repeat("{},", 1<<20) + "{}]}",
+		"not a genesis file":                file[:len(file)/2],
+		"line 3: invalid character":         strings.Replace(file, `"name"`, "name", 1),
+		"not UTF-8":                         strings.Replace(file, "test", "t\xe9st", 1),
+		"no value for time_ms":              strings.Replace(file, `"time_ms": 1`, `"time_ms": null`, 1),
+		"no value for params.money.min_fee": strings.Replace(file, `"min_fee": 1,`, "", 1),
+		"unknown field":                     strings.Replace(file, "min_fee", "least_fee", 1),
+		"after its closing brace":           file + "{}",
+		"cheating is free":                  strings.Replace(file, `"fraud_penalty": 5000`, `"fraud_penalty": 0`, 1),
+		"is not an address":                 strings.Replace(file, "sed1", "sed2", 1),
+		"bytes, the limit is":               file + strings.Repeat(" ", MaxGenesisBytes),
+		"more values than":                  `{"accounts": [` + strings.Repeat("{},", 1<<20) + "{}]}",
 	} {
 		_, err := ParseGenesis([]byte(text))
 		wantError(t, err, mention)

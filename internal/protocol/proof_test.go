@@ -49,6 +49,13 @@ func TestProofRules(t *testing.T) {
 	})
 }
 
+func TestAProofWithNoStagesIsRefusedByEitherCheck(t *testing.T) {
+	empty := &Proof{Version: Version}
+	_, err := DecodeProof(Encode(empty))
+	equal(t, "decoding", BrokenRule(err), CodeMalformed)
+	equal(t, "checking", BrokenRule(empty.Check(5, testSampling)), CodeMalformed)
+}
+
 // If it did not, its prover would be punished for a proof that nobody may fetch.
 func TestLongestProofFits(t *testing.T) {
 	sampling := Sampling{SpanStages: 1, MaxSpans: MaxSpans}
