@@ -134,6 +134,17 @@ func TestBadBlocksOfASeatAreReported(t *testing.T) {
 	}
 }
 
+func TestAFakeCannotHideBehindItsAccusation(t *testing.T) {
+	r := newRig(t)
+	task := r.heldTask()
+	baseless := protocol.Action{Evidence: &protocol.Evidence{Header: r.script.Seal(r.script.Training(task, 0)).Header}}
+	before := r.replays.Load()
+	r.refuses(r.script.Fake(r.script.Training(task, 1, protocol.NewTx(r.rules.Chain, bob, 0, 0, baseless))), ledger.CodeReplay)
+	if replays := r.replays.Load() - before; replays != 1 || len(r.Offences()) != 1 {
+		t.Errorf("%d replays and %d reports", replays, len(r.Offences()))
+	}
+}
+
 func TestAFloodOfFakesGetsFewReplays(t *testing.T) {
 	script := ledgertest.New(t)
 	r := openRig(t, script, Options{FS: vfs.NewMem()}, "chain")

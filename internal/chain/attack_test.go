@@ -73,14 +73,14 @@ func mineApart(t *testing.T, owner, stages int, stamp stamping, spend protocol.T
 
 func TestAPrivateForkNeedsAMajorityOfRealWork(t *testing.T) {
 	const honestStages = 600
-	stretched := func(parent, now protocol.Millis) protocol.Millis { return parent + ledgertest.Gap + now%1000 }
+	stretched := func(parent, now protocol.Millis) protocol.Millis { return parent + ledgertest.Gap + now%997 }
 	for name, row := range map[string]struct {
-		stages      int
-		stamp       stamping
-		faked, wins bool
+		stages              int
+		stamp               stamping
+		longer, faked, wins bool
 	}{
 		"a minority":                           {stages: honestStages / 2, stamp: truly},
-		"a minority with many easy blocks":     {stages: honestStages / 2, stamp: stretched},
+		"a minority with many easy blocks":     {stages: honestStages / 2, stamp: stretched, longer: true},
 		"a minority that fakes the rest":       {stages: honestStages / 2, stamp: truly, faked: true},
 		"a majority, which undoes the payment": {stages: honestStages * 2, stamp: truly, wins: true},
 	} {
@@ -92,6 +92,9 @@ func TestAPrivateForkNeedsAMajorityOfRealWork(t *testing.T) {
 			fork := private.Blocks()
 			if row.faked {
 				fork = append(fork, fakesAfter(private, 100)...)
+			}
+			if row.longer && len(fork) <= len(public) {
+				t.Fatalf("the fork has %d blocks against %d", len(fork), len(public))
 			}
 			r.add(public...)
 			for _, block := range fork {

@@ -96,17 +96,23 @@ func (c *Chain) setBack(held *candidate, seal protocol.Header, why error) (again
 }
 
 // judgeBlock applies the ledger's rules, with the replays that they ask for. The
-// block's own stage comes last.
+// block's own stage comes before its accusations, so that a fake costs one replay, and
+// that one is evidence.
 func (c *Chain) judgeBlock(ctx context.Context, block *protocol.Block, state *sideState) (*ledger.Update, error) {
 	verdicts := ledger.Verdicts{}
-	for {
-		update, err := c.applyOnTrust(block, state, verdicts)
-		if err == nil {
-			return update, c.judgeStage(ctx, block.Header, update.Claims[0])
-		}
-		needed, ok := errors.AsType[*ledger.NeedsReplay](err)
-		if !ok {
+	for first := true; ; first = false {
+		update, stage, err := c.applyOnTrust(block, state, verdicts)
+		needed, unjudged := errors.AsType[*ledger.NeedsReplay](err)
+		if err != nil && !unjudged {
 			return nil, err
+		}
+		if first {
+			if err := c.judgeStage(ctx, block.Header, stage); err != nil {
+				return nil, err
+			}
+		}
+		if !unjudged {
+			return update, nil
 		}
 		if verdicts[needed.Claim.ID()], err = c.court.hear(ctx, block.Header, needed.Claim); err != nil {
 			return nil, err
@@ -116,7 +122,7 @@ func (c *Chain) judgeBlock(ctx context.Context, block *protocol.Block, state *si
 
 // applyOnTrust gives the block's effect supposing that its own stage replays, which
 // saves checking its transactions both before and after that replay.
-func (c *Chain) applyOnTrust(block *protocol.Block, state *sideState, verdicts ledger.Verdicts) (update *ledger.Update, err error) {
+func (c *Chain) applyOnTrust(block *protocol.Block, state *sideState, verdicts ledger.Verdicts) (update *ledger.Update, stage protocol.Claim, err error) {
 	err = c.Inspect(func(s *Snapshot) error {
 		parent, err := state.viewAfter(s, block.Header.Parent)
 		if errors.Is(err, ErrNotFound) {
@@ -129,11 +135,12 @@ func (c *Chain) applyOnTrust(block *protocol.Block, state *sideState, verdicts l
 		if err != nil && !errors.Is(err, ErrNotFound) {
 			return err
 		}
-		verdicts[block.Header.Claim(task).ID()] = true
+		stage = block.Header.Claim(task)
+		verdicts[stage.ID()] = true
 		update, err = ledger.Apply(parent, block, verdicts)
 		return err
 	})
-	return update, err
+	return update, stage, err
 }
 
 func (c *Chain) judgeStage(ctx context.Context, header protocol.Header, claim protocol.Claim) error {
