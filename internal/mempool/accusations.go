@@ -14,7 +14,7 @@ import (
 const maxReplays = 2
 
 // bench shares out the replays of fraud proofs and evidence. Each accuser has one at a
-// time, and a task's own verifiers never queue behind outsiders, so accusations that
+// time, and a task's own verifiers and requester never queue behind outsiders, so accusations that
 // are false or whose content is withheld cannot crowd out a true one.
 type bench struct {
 	judge             chain.Judge
@@ -23,7 +23,7 @@ type bench struct {
 }
 
 type accuser struct {
-	address     protocol.Address // zero for all that have no seat
+	address     protocol.Address // zero for all with nothing at stake
 	onCommittee bool
 }
 
@@ -57,6 +57,9 @@ func (p *Pool) summon(s *chain.Snapshot, e *entry) *hearing {
 }
 
 func accuserOf(s *chain.Snapshot, tx protocol.Tx) accuser {
+	if fromRequester(s, tx) {
+		return accuser{address: tx.Sender, onCommittee: true}
+	}
 	if account, err := s.Account(tx.Sender); err != nil || len(account.Seats) == 0 {
 		return accuser{}
 	}
@@ -66,6 +69,16 @@ func accuserOf(s *chain.Snapshot, tx protocol.Tx) accuser {
 		who.onCommittee = err == nil && task.Attempt != nil && task.Attempt.Report(fraud.Duty.Seat) != nil
 	}
 	return who
+}
+
+// fromRequester reports whether a duty is about a task that its sender has paid for.
+func fromRequester(s *chain.Snapshot, tx protocol.Tx) bool {
+	duty, ok := tx.Action.Duty()
+	if !ok {
+		return false
+	}
+	task, err := s.Task(duty.Task)
+	return err == nil && task.Status.Held() && task.Requester == tx.Sender
 }
 
 // hear replays an accusation with no lock held, and plans again with the verdict.

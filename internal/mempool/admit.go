@@ -104,9 +104,9 @@ func (p *Pool) hold(s *chain.Snapshot, e *entry) error {
 		return err
 	}
 	// Keys are free, so all that own nothing share one sender's room, as do all that
-	// send duties without a seat.
+	// send duties with neither a seat nor a task.
 	sender := e.tx.Sender
-	if len(account.Seats) == 0 && (account.Balance == 0 || !e.tx.Action.Spends()) {
+	if len(account.Seats) == 0 && (account.Balance == 0 || !e.tx.Action.Spends()) && !fromRequester(s, e.tx) {
 		sender = protocol.Address{}
 	}
 	if e.pending() {

@@ -201,9 +201,18 @@ func TestFalseAccusationsDoNotCrowdOutATrueOne(t *testing.T) {
 }
 
 func TestWithheldAccusationsDoNotHoldUpTheCommittee(t *testing.T) {
+	testWithheldAccusations(t, func(r *rig, task protocol.Hash) ledger.Member { return r.script.Committee(task)[0] })
+}
+
+func TestWithheldAccusationsDoNotHoldUpTheRequester(t *testing.T) {
+	testWithheldAccusations(t, func(*rig, protocol.Hash) ledger.Member { return ledger.Member{Owner: alice.Address()} })
+}
+
+func testWithheldAccusations(t *testing.T, honest func(*rig, protocol.Hash) ledger.Member) {
 	r := newRig(t)
-	outsiders := []ledger.Member{r.script.AddSeat(bob), r.script.AddSeat(alice)}
+	outsider := r.script.AddSeat(bob)
 	task := r.forgedTask()
+	outsiders := []ledger.Member{outsider, r.script.Prover(task)}
 	ctx, cancel := context.WithCancel(t.Context())
 	var stuck sync.WaitGroup
 	defer stuck.Wait()
@@ -218,7 +227,7 @@ func TestWithheldAccusationsDoNotHoldUpTheCommittee(t *testing.T) {
 		<-r.withheld
 		r.refuses(accuse(outsider, 2), true, "needs a replay") // one at a time for each accuser
 	}
-	truth := r.script.Accuse(task, r.script.Committee(task)[0], 3)
+	truth := r.script.Accuse(task, honest(r, task), 3)
 	r.add(truth)
 	r.wantOffered(truth)
 }
