@@ -38,7 +38,7 @@ func (c *Core) Dither(e Extent, dst View, x View, live View, key Key) {
 	}
 }
 
-// DitherAndFill is Dither, but a zero becomes key.Fill with the sign and mantissa of its noise.
+// DitherAndFill is Dither, but a zero becomes key.Fill, if any, with the sign and mantissa of its noise.
 func (c *Core) DitherAndFill(e Extent, dst View, x View, live View, key Key) {
 	if c.set.passes != nil {
 		c.bind(0, e.Rows, e.Width, dst)
@@ -46,7 +46,8 @@ func (c *Core) DitherAndFill(e Extent, dst View, x View, live View, key Key) {
 		c.bind(2, e.Rows, e.Width, live)
 		c.pass.Parameters[0] = key.Counter
 		c.pass.Parameters[1] = key.Multiplier
-		c.pass.Parameters[2] = math.Float32bits(key.Fill)
+		c.pass.Parameters[2] = key.fillerMask()
+		c.pass.Parameters[3] = math.Float32bits(key.Fill)
 		c.launch(1, e)
 		return
 	}
@@ -60,7 +61,7 @@ func (c *Core) DitherAndFill(e Extent, dst View, x View, live View, key Key) {
 			v5 := v3 ^ v4
 			v7 := v5 * key.Multiplier
 			c.pass.Peak[0] = max(c.pass.Peak[0], v2)
-			v10 := v7 & 0x807fffff
+			v10 := v7 & key.fillerMask()
 			v12 := v10 ^ math.Float32bits(key.Fill)
 			v14 := uint32(int32(v7) >> 16)
 			v15 := math.Float32bits(v0) + v14
@@ -71,13 +72,93 @@ func (c *Core) DitherAndFill(e Extent, dst View, x View, live View, key Key) {
 	}
 }
 
+// DitherAndSum is DitherAndFill, and adds the result to sum.
+func (c *Core) DitherAndSum(e Extent, dst View, sum View, x View, live View, key Key) {
+	if c.set.passes != nil {
+		c.bind(0, e.Rows, e.Width, dst)
+		c.bind(1, e.Rows, e.Width, sum)
+		c.bind(2, e.Rows, e.Width, x)
+		c.bind(3, e.Rows, e.Width, live)
+		c.pass.Parameters[0] = key.Counter
+		c.pass.Parameters[1] = key.Multiplier
+		c.pass.Parameters[2] = key.fillerMask()
+		c.pass.Parameters[3] = math.Float32bits(key.Fill)
+		c.launch(2, e)
+		return
+	}
+	for i := range e.Rows {
+		for j := range e.Width {
+			v0 := x.Data[i*x.Stride+j]
+			v1 := live.Data[i*live.Stride+j]
+			v2 := math.Float32bits(v0) & math.Float32bits(v1)
+			v3 := key.Counter + uint32(i*e.Width+j)*frame.CounterStep
+			v4 := v3 >> 16
+			v5 := v3 ^ v4
+			v7 := v5 * key.Multiplier
+			c.pass.Peak[0] = max(c.pass.Peak[0], v2)
+			v10 := v7 & key.fillerMask()
+			v12 := v10 ^ math.Float32bits(key.Fill)
+			v14 := uint32(int32(v7) >> 16)
+			v15 := math.Float32bits(v0) + v14
+			v17 := keepIf(int32(math.Float32bits(v1)) > int32(0x0), v12)
+			v18 := choose(math.Float32frombits(v2) > 9.0949465e-13, math.Float32frombits(v15), math.Float32frombits(v17))
+			v19 := sum.Data[i*sum.Stride+j]
+			v20 := float32(v19 + v18)
+			dst.Data[i*dst.Stride+j] = v18
+			sum.Data[i*sum.Stride+j] = v20
+		}
+	}
+}
+
+// DitherWinnersAndSum is DitherAndSum of x where winner's bits are tap, and of zero elsewhere.
+func (c *Core) DitherWinnersAndSum(e Extent, dst View, sum View, x View, winner View, live View, tap uint32, key Key) {
+	if c.set.passes != nil {
+		c.bind(0, e.Rows, e.Width, dst)
+		c.bind(1, e.Rows, e.Width, sum)
+		c.bind(2, e.Rows, e.Width, x)
+		c.bind(3, e.Rows, e.Width, winner)
+		c.bind(4, e.Rows, e.Width, live)
+		c.pass.Parameters[0] = tap
+		c.pass.Parameters[1] = key.Counter
+		c.pass.Parameters[2] = key.Multiplier
+		c.pass.Parameters[3] = key.fillerMask()
+		c.pass.Parameters[4] = math.Float32bits(key.Fill)
+		c.launch(3, e)
+		return
+	}
+	for i := range e.Rows {
+		for j := range e.Width {
+			v0 := x.Data[i*x.Stride+j]
+			v1 := winner.Data[i*winner.Stride+j]
+			v3 := keepIf(math.Float32bits(v1) == tap, math.Float32bits(v0))
+			v4 := live.Data[i*live.Stride+j]
+			v5 := v3 & math.Float32bits(v4)
+			v6 := key.Counter + uint32(i*e.Width+j)*frame.CounterStep
+			v7 := v6 >> 16
+			v8 := v6 ^ v7
+			v10 := v8 * key.Multiplier
+			c.pass.Peak[0] = max(c.pass.Peak[0], v5)
+			v13 := v10 & key.fillerMask()
+			v15 := v13 ^ math.Float32bits(key.Fill)
+			v17 := uint32(int32(v10) >> 16)
+			v18 := v3 + v17
+			v20 := keepIf(int32(math.Float32bits(v4)) > int32(0x0), v15)
+			v21 := choose(math.Float32frombits(v5) > 9.0949465e-13, math.Float32frombits(v18), math.Float32frombits(v20))
+			v22 := sum.Data[i*sum.Stride+j]
+			v23 := float32(v22 + v21)
+			dst.Data[i*dst.Stride+j] = v21
+			sum.Data[i*sum.Stride+j] = v23
+		}
+	}
+}
+
 // Copy sets dst to x, or to zero where live is zero.
 func (c *Core) Copy(e Extent, dst View, x View, live View) {
 	if c.set.passes != nil {
 		c.bind(0, e.Rows, e.Width, dst)
 		c.bind(1, e.Rows, e.Width, x)
 		c.bind(2, e.Rows, e.Width, live)
-		c.launch(2, e)
+		c.launch(4, e)
 		return
 	}
 	for i := range e.Rows {
@@ -94,7 +175,7 @@ func (c *Core) Copy(e Extent, dst View, x View, live View) {
 func (c *Core) Settle(e Extent, x View) {
 	if c.set.passes != nil {
 		c.bind(0, e.Rows, e.Width, x)
-		c.launch(3, e)
+		c.launch(5, e)
 		return
 	}
 	for i := range e.Rows {
@@ -115,7 +196,7 @@ func (c *Core) StandardizeFloats(e Extent, dst View, x View, offset View, scale 
 		c.bind(1, e.Rows, e.Width, x)
 		c.bind(2, e.Rows, e.Width, offset)
 		c.bind(3, e.Rows, e.Width, scale)
-		c.launch(4, e)
+		c.launch(6, e)
 		return
 	}
 	for i := range e.Rows {
@@ -143,7 +224,7 @@ func (c *Core) StandardizeBytes(e Extent, dst View, x []uint8, offset View, scal
 		c.bindBytes(1, e, x)
 		c.bind(2, e.Rows, e.Width, offset)
 		c.bind(3, e.Rows, e.Width, scale)
-		c.launch(5, e)
+		c.launch(7, e)
 		return
 	}
 	for i := range e.Rows {
@@ -168,7 +249,7 @@ func (c *Core) Add(e Extent, dst View, a View, b View) {
 		c.bind(0, e.Rows, e.Width, dst)
 		c.bind(1, e.Rows, e.Width, a)
 		c.bind(2, e.Rows, e.Width, b)
-		c.launch(6, e)
+		c.launch(8, e)
 		return
 	}
 	for i := range e.Rows {
@@ -187,7 +268,7 @@ func (c *Core) Subtract(e Extent, dst View, a View, b View) {
 		c.bind(0, e.Rows, e.Width, dst)
 		c.bind(1, e.Rows, e.Width, a)
 		c.bind(2, e.Rows, e.Width, b)
-		c.launch(7, e)
+		c.launch(9, e)
 		return
 	}
 	for i := range e.Rows {
@@ -206,7 +287,7 @@ func (c *Core) Times(e Extent, dst View, a View, b View) {
 		c.bind(0, e.Rows, e.Width, dst)
 		c.bind(1, e.Rows, e.Width, a)
 		c.bind(2, e.Rows, e.Width, b)
-		c.launch(8, e)
+		c.launch(10, e)
 		return
 	}
 	for i := range e.Rows {
@@ -229,7 +310,7 @@ func (c *Core) AddTimes(e Extent, sum View, a View, b View) {
 		c.bind(0, e.Rows, e.Width, sum)
 		c.bind(1, e.Rows, e.Width, a)
 		c.bind(2, e.Rows, e.Width, b)
-		c.launch(9, e)
+		c.launch(11, e)
 		return
 	}
 	for i := range e.Rows {
@@ -254,7 +335,7 @@ func (c *Core) Scale(e Extent, dst View, x View, factor float32) {
 		c.bind(0, e.Rows, e.Width, dst)
 		c.bind(1, e.Rows, e.Width, x)
 		c.pass.Parameters[0] = math.Float32bits(factor)
-		c.launch(10, e)
+		c.launch(12, e)
 		return
 	}
 	for i := range e.Rows {
@@ -273,7 +354,7 @@ func (c *Core) ReLU(e Extent, y View, x View) {
 	if c.set.passes != nil {
 		c.bind(0, e.Rows, e.Width, y)
 		c.bind(1, e.Rows, e.Width, x)
-		c.launch(11, e)
+		c.launch(13, e)
 		return
 	}
 	for i := range e.Rows {
@@ -290,7 +371,7 @@ func (c *Core) ReLUGradient(e Extent, gradient View, y View) {
 	if c.set.passes != nil {
 		c.bind(0, e.Rows, e.Width, gradient)
 		c.bind(1, e.Rows, e.Width, y)
-		c.launch(12, e)
+		c.launch(14, e)
 		return
 	}
 	for i := range e.Rows {
@@ -309,7 +390,7 @@ func (c *Core) Sigmoid(e Extent, y View, slope View, x View) {
 		c.bind(0, e.Rows, e.Width, y)
 		c.bind(1, e.Rows, e.Width, slope)
 		c.bind(2, e.Rows, e.Width, x)
-		c.launch(13, e)
+		c.launch(15, e)
 		return
 	}
 	for i := range e.Rows {
@@ -361,7 +442,7 @@ func (c *Core) Tanh(e Extent, y View, slope View, x View) {
 		c.bind(0, e.Rows, e.Width, y)
 		c.bind(1, e.Rows, e.Width, slope)
 		c.bind(2, e.Rows, e.Width, x)
-		c.launch(14, e)
+		c.launch(16, e)
 		return
 	}
 	for i := range e.Rows {
@@ -412,7 +493,7 @@ func (c *Core) GELU(e Extent, y View, slope View, x View) {
 		c.bind(0, e.Rows, e.Width, y)
 		c.bind(1, e.Rows, e.Width, slope)
 		c.bind(2, e.Rows, e.Width, x)
-		c.launch(15, e)
+		c.launch(17, e)
 		return
 	}
 	for i := range e.Rows {
@@ -481,7 +562,7 @@ func (c *Core) Dropout(e Extent, y View, slope View, x View, key Key, threshold 
 		c.pass.Parameters[1] = key.Multiplier
 		c.pass.Parameters[2] = threshold
 		c.pass.Parameters[3] = math.Float32bits(factor)
-		c.launch(16, e)
+		c.launch(18, e)
 		return
 	}
 	for i := range e.Rows {
@@ -513,7 +594,7 @@ func (c *Core) Maximum(e Extent, best View, winner View, x View, tap uint32) {
 		c.bind(1, e.Rows, e.Width, winner)
 		c.bind(2, e.Rows, e.Width, x)
 		c.pass.Parameters[0] = tap
-		c.launch(17, e)
+		c.launch(19, e)
 		return
 	}
 	for i := range e.Rows {
@@ -537,7 +618,7 @@ func (c *Core) Route(e Extent, dst View, base View, gradient View, winner View, 
 		c.bind(2, e.Rows, e.Width, gradient)
 		c.bind(3, e.Rows, e.Width, winner)
 		c.pass.Parameters[0] = tap
-		c.launch(18, e)
+		c.launch(20, e)
 		return
 	}
 	for i := range e.Rows {
@@ -559,7 +640,7 @@ func (c *Core) Exponentiate(e Extent, dst View, sum View, x View, shift View) {
 		c.bind(1, e.Rows, e.Width, sum)
 		c.bind(2, e.Rows, e.Width, x)
 		c.bind(3, e.Rows, e.Width, shift)
-		c.launch(19, e)
+		c.launch(21, e)
 		return
 	}
 	for i := range e.Rows {
@@ -609,7 +690,7 @@ func (c *Core) Affine(e Extent, dst View, x View, gain View, bias View) {
 		c.bind(1, e.Rows, e.Width, x)
 		c.bind(2, e.Rows, 1, gain)
 		c.bind(3, e.Rows, 1, bias)
-		c.launch(20, e)
+		c.launch(22, e)
 		return
 	}
 	for i := range e.Rows {
@@ -634,7 +715,7 @@ func (c *Core) NormalizeGradient(e Extent, gradient View, normal View, mean View
 		c.bind(2, e.Rows, e.Width, mean)
 		c.bind(3, e.Rows, e.Width, projection)
 		c.bind(4, e.Rows, e.Width, scale)
-		c.launch(21, e)
+		c.launch(23, e)
 		return
 	}
 	for i := range e.Rows {
@@ -668,7 +749,7 @@ func (c *Core) Descend(e Extent, weight View, gradient View, rate float32, decay
 		c.bind(1, e.Rows, e.Width, gradient)
 		c.pass.Parameters[0] = math.Float32bits(rate)
 		c.pass.Parameters[1] = math.Float32bits(decay)
-		c.launch(22, e)
+		c.launch(24, e)
 		return
 	}
 	for i := range e.Rows {
@@ -698,7 +779,7 @@ func (c *Core) DescendWithMomentum(e Extent, weight View, velocity View, gradien
 		c.pass.Parameters[0] = math.Float32bits(rate)
 		c.pass.Parameters[1] = math.Float32bits(decay)
 		c.pass.Parameters[2] = math.Float32bits(momentum)
-		c.launch(23, e)
+		c.launch(25, e)
 		return
 	}
 	for i := range e.Rows {
@@ -735,7 +816,7 @@ func (c *Core) AdamW(e Extent, weight View, mean View, root View, gradient View,
 		c.pass.Parameters[0] = math.Float32bits(rate)
 		c.pass.Parameters[1] = math.Float32bits(shrink)
 		c.pass.Parameters[2] = math.Float32bits(correction)
-		c.launch(24, e)
+		c.launch(26, e)
 		return
 	}
 	for i := range e.Rows {

@@ -6,7 +6,6 @@ import "github.com/sedulity-chain/sedulity/internal/kernel/frame"
 
 var passConstants = [...]uint32{
 	0x2b7fffff,
-	0x807fffff,
 	0x00000000,
 	0x7fffffff,
 	0x007fffff,
@@ -46,6 +45,8 @@ func tileAVX512_48(f *frame.Tile)
 func tileAVX512_64(f *frame.Tile)
 func passDitherAVX512(f *frame.Pass)
 func passDitherAndFillAVX512(f *frame.Pass)
+func passDitherAndSumAVX512(f *frame.Pass)
+func passDitherWinnersAndSumAVX512(f *frame.Pass)
 func passCopyAVX512(f *frame.Pass)
 func passSettleAVX512(f *frame.Pass)
 func passStandardizeFloatsAVX512(f *frame.Pass)
@@ -77,6 +78,8 @@ var setAVX512 = instructionSet{
 	passes: []func(*frame.Pass){
 		passDitherAVX512,
 		passDitherAndFillAVX512,
+		passDitherAndSumAVX512,
+		passDitherWinnersAndSumAVX512,
 		passCopyAVX512,
 		passSettleAVX512,
 		passStandardizeFloatsAVX512,
@@ -106,6 +109,8 @@ var setAVX512 = instructionSet{
 func tileAVX2_16(f *frame.Tile)
 func passDitherAVX2(f *frame.Pass)
 func passDitherAndFillAVX2(f *frame.Pass)
+func passDitherAndSumAVX2(f *frame.Pass)
+func passDitherWinnersAndSumAVX2(f *frame.Pass)
 func passCopyAVX2(f *frame.Pass)
 func passSettleAVX2(f *frame.Pass)
 func passStandardizeFloatsAVX2(f *frame.Pass)
@@ -137,6 +142,8 @@ var setAVX2 = instructionSet{
 	passes: []func(*frame.Pass){
 		passDitherAVX2,
 		passDitherAndFillAVX2,
+		passDitherAndSumAVX2,
+		passDitherWinnersAndSumAVX2,
 		passCopyAVX2,
 		passSettleAVX2,
 		passStandardizeFloatsAVX2,

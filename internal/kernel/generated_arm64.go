@@ -6,7 +6,6 @@ import "github.com/sedulity-chain/sedulity/internal/kernel/frame"
 
 var passConstants = [...]uint32{
 	0x2b7fffff,
-	0x807fffff,
 	0x00000000,
 	0x7fffffff,
 	0x007fffff,
@@ -43,6 +42,8 @@ func transposeNEON(f *frame.Pass)
 func tileNEON_16(f *frame.Tile)
 func passDitherNEON(f *frame.Pass)
 func passDitherAndFillNEON(f *frame.Pass)
+func passDitherAndSumNEON(f *frame.Pass)
+func passDitherWinnersAndSumNEON(f *frame.Pass)
 func passCopyNEON(f *frame.Pass)
 func passSettleNEON(f *frame.Pass)
 func passStandardizeFloatsNEON(f *frame.Pass)
@@ -74,6 +75,8 @@ var setNEON = instructionSet{
 	passes: []func(*frame.Pass){
 		passDitherNEON,
 		passDitherAndFillNEON,
+		passDitherAndSumNEON,
+		passDitherWinnersAndSumNEON,
 		passCopyNEON,
 		passSettleNEON,
 		passStandardizeFloatsNEON,

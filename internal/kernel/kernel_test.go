@@ -162,7 +162,7 @@ func runPass(c *Core, method reflect.Method, seed uint64) (operands []float32, p
 			}
 			arg = data
 		case Key:
-			arg = Key{r.Uint32(), r.Uint32(), 0x1p-9}
+			arg = Key{r.Uint32(), r.Uint32(), float32(r.IntN(2)) * 0x1p-9}
 		case float32:
 			arg = operand(r)
 		case uint32:
@@ -170,9 +170,10 @@ func runPass(c *Core, method reflect.Method, seed uint64) (operands []float32, p
 		}
 		args = append(args, reflect.ValueOf(arg))
 	}
-	if method.Name == "Dither" || method.Name == "DitherAndFill" { // its mask has no sign bit
-		for j, x := range views[2].Data {
-			views[2].Data[j] = math.Float32frombits(keepIf(x > -1, math.MaxInt32))
+	if strings.HasPrefix(method.Name, "Dither") { // its last view is a mask, which has no sign bit
+		mask := views[len(views)-1].Data
+		for j, x := range mask {
+			mask[j] = math.Float32frombits(keepIf(x > -1, math.MaxInt32))
 		}
 	}
 	method.Func.Call(args)

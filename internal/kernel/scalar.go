@@ -63,15 +63,14 @@ func (k Key) At(position int) Key {
 	return k
 }
 
-// Dither returns what Core.Dither makes of x as its first element, or
-// Core.DitherAndFill if k has a Fill.
+// Dither returns what Core.DitherAndFill makes of x as its first element.
 func (k Key) Dither(x float32) float32 {
 	noise := (k.Counter ^ k.Counter>>16) * k.Multiplier
-	switch {
-	case Flush(x) != 0:
-		return math.Float32frombits(math.Float32bits(x) + uint32(int32(noise)>>16))
-	case k.Fill != 0:
-		return math.Float32frombits(math.Float32bits(k.Fill) ^ noise&0x807fffff)
+	if Flush(x) == 0 {
+		return math.Float32frombits(math.Float32bits(k.Fill) ^ noise&k.fillerMask())
 	}
-	return 0
+	return math.Float32frombits(math.Float32bits(x) + uint32(int32(noise)>>16))
 }
+
+// fillerMask selects the bits that the filler of a zero takes from its noise.
+func (k Key) fillerMask() uint32 { return keepIf(k.Fill != 0, 0x807fffff) }

@@ -49,7 +49,7 @@ func (c *conv) backward(dy []float32) []float32 {
 	c.probe.visit(c, dy)
 	c.dy, c.gradient = dy, dy
 	if c.pool != nil {
-		c.pool.dy, c.gradient = dy, c.spare(dy)
+		c.gradient = c.spare(dy)
 	}
 	c.dx = c.spare(c.gradient)
 	eachJob(c.team, c.strandCount(c.samples), c, (*conv).sumStrand)
@@ -98,16 +98,15 @@ func (c *conv) preparePiece(w *worker, p piece, lanes []float32) {
 	outputs := c.batch(c.out.features()).panel(p.panel)
 	for x := p.first; x < p.end; x++ {
 		b := outputs.cut(c.outputAt(p.y, x), c.out.channels)
-		clean, pixel := b.of(c.dy), w.scratch[:b.size()]
-		if c.pool != nil {
-			clean = pixel
-			c.pool.route(w, clean, p.panel, p.y, x)
-		}
+		pixel := w.scratch[:b.size()]
 		if c.inputGradient {
 			pixel = b.of(c.gradient)
 		}
-		w.ditherBlock(pixel, clean, b, c.keys.gradient)
-		w.addToLanes(lanes, b, pixel)
+		if c.pool == nil {
+			w.ditherGradient(pixel, lanes, b.of(c.dy), b, c.keys.gradient)
+		} else {
+			c.ditherPooled(w, pixel, lanes, b, p.y, x)
+		}
 		for panel := range c.weights.panels() {
 			channels := c.weights.panel(panel)
 			dst := c.bySample(w, panel)[(x-p.first)*panelWidth*channels.width:]
@@ -117,6 +116,19 @@ func (c *conv) preparePiece(w *worker, p piece, lanes []float32) {
 			w.Transpose(channels.live, b.width, kernel.Strided(dst, channels.width), kernel.Strided(pixel[panel*panelWidth*b.width:], b.width))
 		}
 	}
+}
+
+// ditherPooled is ditherGradient for pixel b, whose gradient has yet to come back through the pool.
+func (c *conv) ditherPooled(w *worker, dst, lanes []float32, b block, y, x int) {
+	p, size := c.pool, c.pool.down.size
+	if y/size >= p.out.height || x/size >= p.out.width {
+		clear(dst)
+		w.ditherGradient(dst, lanes, dst, b, c.keys.gradient)
+		return
+	}
+	window := p.pixel(p.out, b.panel, y/size, x/size)
+	w.DitherWinnersAndSum(b.extent(), kernel.Strided(dst, b.width), kernel.Strided(lanes, panelWidth),
+		window.view(c.dy), window.view(p.winners), b.mask(), uint32(y%size*size+x%size), c.keys.gradient.At(b.start))
 }
 
 // addPiece adds a piece's share of the gradient of one panel of weights to sums.

@@ -143,9 +143,8 @@ func (d *dense) learnBias(w *worker, job int) {
 	clear(lanes)
 	for panel := range outputs.panels() {
 		b := outputs.panel(panel).cut(first, units)
-		w.ditherBlock(b.of(d.dy), b.of(d.dy), b, d.keys.gradient)
+		w.ditherGradient(b.of(d.dy), lanes, b.of(d.dy), b, d.keys.gradient)
 		w.Copy(b.extent(), kernel.Strided(d.gradient[first*stride+panel*panelWidth:], stride), b.view(d.dy), b.mask())
-		w.addToLanes(lanes, b, b.of(d.dy))
 	}
 	d.optimizer.learn(w, d.biasAt+first, w.sumLanes(w.scratch, lanes, units, d.samples))
 }

@@ -83,6 +83,11 @@ func (w *worker) ditherBlock(dst, src []float32, b block, key kernel.Key) {
 	pass(w.Core, b.extent(), kernel.Strided(dst, b.width), kernel.Strided(src, b.width), b.mask(), key.At(b.start))
 }
 
+// ditherGradient is ditherBlock, and adds the result to the lanes of a bias's gradient.
+func (w *worker) ditherGradient(dst, lanes, src []float32, b block, key kernel.Key) {
+	w.DitherAndSum(b.extent(), kernel.Strided(dst, b.width), kernel.Strided(lanes, panelWidth), kernel.Strided(src, b.width), b.mask(), key.At(b.start))
+}
+
 // add adds src to dst.
 func (w *worker) add(dst, src []float32) {
 	w.Add(kernel.Flat(len(src)), kernel.Row(dst), kernel.Row(dst), kernel.Row(src))

@@ -97,13 +97,15 @@ func (x x86) pass(p *program, pool constantPool) {
 	x.Label("row")
 	x.XORQ(e.column, e.column)
 	x.Label("vector")
-	for _, in := range loop {
-		e.emit(in)
+	for e.lane = 0; e.lane < frame.Lanes; e.lane += x.lanes {
+		for _, in := range loop {
+			e.emit(in)
+		}
+		if p.uses(opCounter) {
+			x.VPADDD(x.vector(counterStepRegister), x.vector(counterRegister), x.vector(counterRegister))
+		}
 	}
-	if p.uses(opCounter) {
-		x.VPADDD(x.vector(counterStepRegister), x.vector(counterRegister), x.vector(counterRegister))
-	}
-	x.ADDQ(op.U8(x.lanes), e.column)
+	x.ADDQ(op.U8(frame.Lanes), e.column)
 	x.CMPQ(e.column, width)
 	x.JLT(op.LabelRef("vector"))
 	for i, row := range e.rows {
@@ -123,6 +125,7 @@ type x86Pass struct {
 	pool   constantPool
 	rows   []reg.Register // each operand's current row
 	column reg.Register
+	lane   int // of the vector in hand, from column
 }
 
 func (e x86Pass) emit(in instruction) {
@@ -131,7 +134,7 @@ func (e x86Pass) emit(in instruction) {
 	for _, arg := range in.args {
 		args = append(args, e.vector(arg))
 	}
-	element := func(size uint8) op.Mem { return op.Mem{Base: e.rows[in.imm], Index: e.column, Scale: size} }
+	element := func(size uint8) op.Mem { return op.Mem{Base: e.rows[in.imm], Index: e.column, Scale: size, Disp: e.lane * int(size)} }
 	parameter := e.f.Offset(passParameters + 4*int(in.imm))
 	switch in.op {
 	case opLoad:

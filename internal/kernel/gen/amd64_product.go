@@ -142,16 +142,16 @@ func (m x86Terms) term(right op.Mem, left func(row int) op.Mem) {
 // pointers costs a sixth of the speed on a core that runs two threads.
 func (m x86Terms) unrolledLoops() {
 	const unroll = 4
-	loop := func(name string, consecutive reg.Register, otherwise string, left func(k, row int) op.Mem, afterPair func()) {
+	loop := func(name string, consecutive reg.Register, otherwise string, left func(k, row int) op.Mem, advance func(pair int)) {
 		m.CMPQ(consecutive, op.U8(4))
 		m.JNE(op.LabelRef(m.label(otherwise)))
 		m.SUBQ(op.U8(unroll), m.terms)
 		m.Label(m.label(name))
-		for range unroll / 2 {
-			m.term(op.Mem{Base: m.right}, func(row int) op.Mem { return left(0, row) })
-			m.term(op.Mem{Base: m.right, Index: m.stride, Scale: 1}, func(row int) op.Mem { return left(1, row) })
+		for pair := range unroll / 2 {
+			m.term(op.Mem{Base: m.right}, func(row int) op.Mem { return left(2*pair, row) })
+			m.term(op.Mem{Base: m.right, Index: m.stride, Scale: 1}, func(row int) op.Mem { return left(2*pair+1, row) })
 			m.LEAQ(op.Mem{Base: m.right, Index: m.stride, Scale: 2}, m.right)
-			afterPair()
+			advance(pair)
 		}
 		m.prefetch(m.f.Offset(tileAheadStep))
 		m.SUBQ(op.U8(unroll), m.terms)
@@ -164,17 +164,21 @@ func (m x86Terms) unrolledLoops() {
 	m.JLT(op.LabelRef(m.label("term")))
 	loop("alongTerms", m.leftTerm, "otherwise",
 		func(k, row int) op.Mem { return m.leftAt(row).Offset(4 * k) },
-		func() { m.advanceLeft(op.U8(8)) })
+		func(pair int) {
+			if pair == unroll/2-1 {
+				m.advanceLeft(op.U8(4 * unroll))
+			}
+		})
 	m.Label(m.label("otherwise"))
 	loop("alongRows", m.leftRow, "term",
 		func(k, row int) op.Mem {
 			address := op.Mem{Base: m.left[0], Disp: 4 * row}
-			if k > 0 {
+			if k%2 > 0 {
 				return address.Idx(m.leftTerm, 1)
 			}
 			return address
 		},
-		func() {
+		func(int) {
 			for _, r := range m.left {
 				m.LEAQ(op.Mem{Base: r, Index: m.leftTerm, Scale: 2}, r)
 			}

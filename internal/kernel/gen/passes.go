@@ -26,12 +26,20 @@ func operandPasses(define definer) {
 		watch(size)
 		dst.set(keepIfAbove(size, belowTiny(p), x.intAdd(noise(p).shiftSigned(16))))
 	})
-	define("DitherAndFill", "is Dither, but a zero becomes key.Fill with the sign and mantissa of its noise.", func(p *program) {
-		dst, x, live := p.view("dst"), p.input("x"), p.input("live")
-		size, draw := x.and(live), noise(p)
-		watch(size)
-		filler := draw.and(p.bits(0x807fffff)).xor(p.parameter(opParameter, "", "math.Float32bits(key.Fill)"))
-		dst.set(ifGreater(size, belowTiny(p), x.intAdd(draw.shiftSigned(16)), keepIfAbove(live, p.bits(0), filler)))
+	define("DitherAndFill", "is Dither, but a zero becomes key.Fill, if any, with the sign and mantissa of its noise.", func(p *program) {
+		p.view("dst").set(ditherAndFill(p.input("x")))
+	})
+	define("DitherAndSum", "is DitherAndFill, and adds the result to sum.", func(p *program) {
+		dst, sum := p.view("dst"), p.view("sum")
+		dithered := ditherAndFill(p.input("x"))
+		dst.set(dithered)
+		sum.set(sum.get().add(dithered))
+	})
+	define("DitherWinnersAndSum", "is DitherAndSum of x where winner's bits are tap, and of zero elsewhere.", func(p *program) {
+		dst, sum, x := p.view("dst"), p.view("sum"), p.input("x")
+		dithered := ditherAndFill(keepIfEqual(p.input("winner"), p.intParameter("tap"), x))
+		dst.set(dithered)
+		sum.set(sum.get().add(dithered))
 	})
 	define("Copy", "sets dst to x, or to zero where live is zero.", func(p *program) {
 		dst, x := p.view("dst"), p.input("x")
@@ -179,6 +187,15 @@ func flush(x value) value { return keepIfAbove(magnitude(x), belowTiny(x.p), x) 
 func settle(x value) value {
 	watch(magnitude(x))
 	return flush(x)
+}
+
+func ditherAndFill(x value) value {
+	p := x.p
+	live := p.input("live")
+	size, draw := x.and(live), noise(p)
+	watch(size)
+	filler := draw.and(p.parameter(opParameter, "", "key.fillerMask()")).xor(p.parameter(opParameter, "", "math.Float32bits(key.Fill)"))
+	return ifGreater(size, belowTiny(p), x.intAdd(draw.shiftSigned(16)), keepIfAbove(live, p.bits(0), filler))
 }
 
 // noise hashes the element's position under the pass's key. Its high bits are the good ones.
