@@ -2,10 +2,12 @@ package work
 
 import (
 	"context"
+	"errors"
 	"slices"
 	"sync"
 
 	lru "github.com/hashicorp/golang-lru/v2"
+	"golang.org/x/sync/singleflight"
 
 	"github.com/sedulity-chain/sedulity/internal/protocol"
 )
@@ -26,6 +28,7 @@ type Workshop struct {
 	machine  Machine
 	meter    Meter
 	verdicts *lru.Cache[protocol.Hash, bool]
+	fetches  singleflight.Group
 
 	mu     sync.Mutex
 	idle   []*loan // least recently used first
@@ -61,7 +64,7 @@ func (w *Workshop) Borrow(ctx context.Context, task protocol.Work) (Job, error) 
 	}
 	var err error
 	if data == nil && task.HasData() {
-		if data, err = Fetch(ctx, w.store, task.Data, task.DataHash, task.DataBytes); err != nil {
+		if data, err = w.fetchData(ctx, task, dataHash); err != nil {
 			return nil, err
 		}
 	}
@@ -75,6 +78,32 @@ func (w *Workshop) Borrow(ctx context.Context, task protocol.Work) (Job, error) 
 	w.lent = append(w.lent, job)
 	return job, nil
 }
+
+// fetchData gives borrowers that come at once one copy of a data set.
+func (w *Workshop) fetchData(ctx context.Context, task protocol.Work, dataHash protocol.Hash) ([]byte, error) {
+	for {
+		shared := w.fetches.DoChan(string(dataHash[:]), func() (any, error) {
+			data, err := Fetch(ctx, w.store, task.Data, task.DataHash, task.DataBytes)
+			if err != nil && ctx.Err() != nil {
+				err = errFetcherLeft
+			}
+			return data, err
+		})
+		select {
+		case <-ctx.Done():
+			return nil, ctx.Err()
+		case fetched := <-shared:
+			if !errors.Is(fetched.Err, errFetcherLeft) {
+				return fetched.Val.([]byte), fetched.Err
+			}
+		}
+		if err := ctx.Err(); err != nil {
+			return nil, err
+		}
+	}
+}
+
+var errFetcherLeft = errors.New("the borrower that began the fetch has left")
 
 // reuse finds an idle job for the task or, failing that, its data in memory.
 func (w *Workshop) reuse(task, dataHash protocol.Hash) (*loan, []byte) {

@@ -3,7 +3,10 @@ package work
 import (
 	"context"
 	"sync"
+	"sync/atomic"
 	"testing"
+	"testing/synctest"
+	"time"
 
 	"github.com/sedulity-chain/sedulity/internal/protocol"
 )
@@ -114,6 +117,38 @@ func TestOnlyVerdictsAreRemembered(t *testing.T) {
 	if l.stagesRun.Load() != 1 {
 		t.Fatalf("%d replays of one claim", l.stagesRun.Load())
 	}
+}
+
+// slowStore counts its reads, each of which takes a second.
+type slowStore struct {
+	Store
+	reads atomic.Int32
+}
+
+func (s *slowStore) Get(ctx context.Context, content protocol.CID, limit uint64) ([]byte, error) {
+	s.reads.Add(1)
+	time.Sleep(time.Second)
+	return s.Store.Get(ctx, content, limit)
+}
+
+func TestBorrowersAtOnceShareOneCopyOfTheData(t *testing.T) {
+	l := new(lab)
+	task, _ := l.task(t, 2, -1)
+	synctest.Test(t, func(t *testing.T) {
+		store := &slowStore{Store: l}
+		workshop := NewWorkshop(l.kinds(), store, limits, Machine{})
+		var borrowers sync.WaitGroup
+		for range 4 {
+			borrowers.Go(func() {
+				if _, err := workshop.Borrow(t.Context(), task); err != nil {
+					t.Error(err)
+				}
+			})
+		}
+		if borrowers.Wait(); store.reads.Load() != 1 {
+			t.Errorf("%d reads", store.reads.Load())
+		}
+	})
 }
 
 func TestAWorkshopLendsEachJobToOneBorrower(t *testing.T) {
