@@ -6,6 +6,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/sedulity-chain/sedulity/internal/kernel"
 )
 
 // layer is one step of a network. Batches are grids.
@@ -66,6 +68,7 @@ type builder struct {
 	multipliers []multiplier
 	weights     int   // values in the state's first part, with padding
 	floats      int64 // in the layers' own buffers
+	charged     int64 // the same as the protocol counts them, which tuning must not change
 	largest     int   // values in the largest batch that passes between layers
 	scratch     int64 // values that each worker needs
 	segments    int   // the most in one product
@@ -94,6 +97,11 @@ func (b *builder) buffer(n int64) []float32 {
 // batchBuffer reserves a batch of samples.
 func (b *builder) batchBuffer(s shape) []float32 {
 	return b.buffer(product(s.channels, s.height, s.width, padded(b.batchSize)))
+}
+
+// chargeBatch counts a batch of so many features as part of the model's memory.
+func (b *builder) chargeBatch(features ...int) {
+	b.charged += product(append(features, padded(b.batchSize)+kernel.Lanes)...)
 }
 
 func (b *builder) needScratch(n int64) { b.scratch = max(b.scratch, n) }
@@ -181,5 +189,6 @@ func (b *builder) layerOfType(kind layerType, s *site) (layer, error) {
 	if err != nil {
 		return nil, err
 	}
+	b.chargeBatch(s.out.features() + 1)
 	return built, b.admit(s.out)
 }

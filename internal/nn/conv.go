@@ -65,6 +65,8 @@ func newConv(b *builder, s *site) (layer, error) {
 	if c.thin = c.in.channels < frame.TileRows; c.thin {
 		c.margin = s.Padding
 	}
+	b.chargeBatch(c.in.channels, c.in.height, c.in.width+2*s.Padding)
+	b.charged += product(10*c.weights.rows+1632, padded(s.Channels)) // the strands, two copies of the weights, and scratch space
 	c.input = b.batchBuffer(shape{c.in.channels, c.in.height, c.in.width + 2*c.margin, true})
 	c.dithered = b.buffer(int64(c.weights.size()))
 	c.byChannel = b.buffer(product(s.Channels, c.channelStride()))

@@ -56,6 +56,7 @@ func newDense(b *builder, s *site) (layer, error) {
 		parameter{name: s.name + ".bias", shape: []int{d.units}, fanIn: d.inputs,
 			position: func(i int) int { return d.biasAt + i }})
 	b.multipliers = append(b.multipliers, d)
+	b.chargeBatch(d.inputs)
 	d.input = b.batchBuffer(in)
 	d.gradient = b.buffer(product(d.units, gradientStride(b.batchSize)))
 	b.needScratch(forwardUnits * packedStride)

@@ -7,16 +7,17 @@ import (
 	"os"
 	"strings"
 	"testing"
+
+	"github.com/sedulity-chain/sedulity/internal/kernel"
 )
 
-var update = flag.Bool("update", false, "rewrite testdata/digests.txt, after a deliberate change to the protocol")
+var update = flag.Bool("update", false, "rewrite the digests in testdata, after a deliberate change to the protocol")
 
-// everyOption lists each kernel with 1, 2 and 7 threads.
-func everyOption() (options []Options) {
-	for _, kernel := range Kernels() {
-		for _, threads := range []int{1, 2, 7} {
-			options = append(options, Options{kernel, threads})
-		}
+// everyOption lists each vector kernel with 1, 2 and 7 threads, and the slow portable one once.
+func everyOption() []Options {
+	options := []Options{{kernel.Portable, 2}}
+	for _, name := range Kernels()[:len(Kernels())-1] {
+		options = append(options, Options{name, 1}, Options{name, 2}, Options{name, 7})
 	}
 	return options
 }
@@ -32,7 +33,8 @@ func record(t *testing.T, o Options) string {
 			if digest == "diverged" {
 				t.Fatalf("%s diverged", s.name)
 			}
-			lines.WriteString(fmt.Sprintf("%s  %s: %d steps of weight %d and cost %d\n", digest, s.name, steps, trainer.plan.Weight(rows), trainer.plan.Cost(rows)))
+			lines.WriteString(fmt.Sprintf("%s  %s: %d steps of weight %d and cost %d in %d bytes\n",
+				digest, s.name, steps, trainer.plan.Weight(rows), trainer.plan.Cost(rows), trainer.plan.MemoryBytes()))
 		}
 	}
 	run(mixedSpecs(), 200)
@@ -40,21 +42,30 @@ func record(t *testing.T, o Options) string {
 	return lines.String()
 }
 
-func TestRecordedDigests(t *testing.T) {
-	const path = "testdata/digests.txt"
+func TestRecordedDigests(t *testing.T) { expectRecorded(t, "testdata/digests.txt", record) }
+
+// expectRecorded checks that every kernel and thread count gives the lines of a file.
+func expectRecorded(t *testing.T, path string, lines func(*testing.T, Options) string) {
 	if *update {
-		if err := os.WriteFile(path, []byte(record(t, Options{Kernel: "portable"})), 0o644); err != nil {
+		if err := os.WriteFile(path, []byte(lines(t, Options{Kernel: kernel.Portable})), 0o644); err != nil {
 			t.Fatal(err)
 		}
 	}
-	want, err := os.ReadFile(path)
+	recorded, err := os.ReadFile(path)
 	if err != nil {
 		t.Fatal(err)
 	}
+	want := strings.Split(string(recorded), "\n")
 	for _, o := range everyOption() {
 		t.Run(fmt.Sprintf("%s/%d", o.Kernel, o.Threads), func(t *testing.T) {
-			if got := record(t, o); got != string(want) {
-				t.Errorf("got\n%swant\n%s", got, want)
+			got := strings.Split(lines(t, o), "\n")
+			if len(got) != len(want) {
+				t.Fatalf("got %d lines, but %s has %d", len(got), path, len(want))
+			}
+			for i := range got {
+				if got[i] != want[i] {
+					t.Fatalf("%s:%d\ngot  %s\nwant %s", path, i+1, got[i], want[i])
+				}
 			}
 		})
 	}
@@ -116,8 +127,7 @@ func craft(t *Trainer, value hostileValue) {
 // TestHostileStates also reuses its trainers, as a verifier does: nothing of one
 // stage, even a diverged one, may reach the next.
 func TestHostileStates(t *testing.T) {
-	const path = "testdata/hostile.txt"
-	outcomes := func(o Options) string {
+	expectRecorded(t, "testdata/hostile.txt", func(t *testing.T, o Options) string {
 		var lines strings.Builder
 		for _, s := range mixedSpecs() {
 			trainer := newTestTrainer(t, s.Spec, o)
@@ -131,21 +141,7 @@ func TestHostileStates(t *testing.T) {
 			}
 		}
 		return lines.String()
-	}
-	if *update {
-		if err := os.WriteFile(path, []byte(outcomes(Options{Kernel: "portable"})), 0o644); err != nil {
-			t.Fatal(err)
-		}
-	}
-	want, err := os.ReadFile(path)
-	if err != nil {
-		t.Fatal(err)
-	}
-	for _, o := range everyOption() {
-		if got := outcomes(o); got != string(want) {
-			t.Errorf("%v: got\n%swant\n%s", o, got, want)
-		}
-	}
+	})
 }
 
 func TestKernelsAgreeOnRandomModels(t *testing.T) {
@@ -161,9 +157,9 @@ func TestKernelsAgreeOnRandomModels(t *testing.T) {
 		}
 		tested++
 		want := runDigest(t, newTestTrainer(t, spec, Options{Kernel: "portable"}), 2)
-		for _, kernel := range Kernels() {
-			if got := runDigest(t, newTestTrainer(t, spec, Options{kernel, upTo(4)}), 2); got != want || got == "diverged" {
-				t.Fatalf("%s gives %s, not %s, for %+v", kernel, got, want, spec)
+		for _, name := range Kernels() {
+			if got := runDigest(t, newTestTrainer(t, spec, Options{name, upTo(4)}), 2); got != want || got == "diverged" {
+				t.Fatalf("%s gives %s, not %s, for %+v", name, got, want, spec)
 			}
 		}
 	}

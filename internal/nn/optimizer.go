@@ -30,6 +30,7 @@ type optimizer struct {
 func newOptimizer(b *builder, spec Spec) *optimizer {
 	o := &optimizer{engine: b.engine, Training: spec.Training, steps: spec.Steps, weights: b.weights}
 	if o.ClipNorm > 0 {
+		b.charged += int64(b.weights)
 		o.gradient = b.buffer(int64(b.weights))
 		b.needScratch(normLanes)
 	}

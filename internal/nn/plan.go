@@ -108,11 +108,17 @@ func (p *Plan) StateBytes() int { return 4 * p.model.stateValues() }
 
 func (m *model) stateValues() int { return m.weights * (1 + m.engine.optimizer.slots()) }
 
-// MemoryBytes is what the tensors of a Trainer with one thread take. Each
-// further thread adds its own scratch space, which is usually under a megabyte.
+// MemoryBytes is the protocol's bound on the tensors of a Trainer with one thread.
+// Further threads add scratch space, usually under a megabyte each.
 func (p *Plan) MemoryBytes() int64 {
 	m := p.model
-	return 4 * (int64(m.stateValues()) + m.floats + 2*int64(m.largest) + m.scratch)
+	leastScratch := 1<<16 + product(panelWidth, padded(m.batchSize))
+	return 4 * (int64(m.stateValues()) + m.charged + 2*int64(m.largest) + leastScratch)
+}
+
+// arenaValues is what those tensors really take.
+func (m *model) arenaValues(threads int) int64 {
+	return int64(m.stateValues()) + m.floats + 2*int64(m.largest) + int64(threads)*m.scratch
 }
 
 // Weight is the exact number of multiply-adds in the products of a step on so

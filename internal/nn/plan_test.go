@@ -126,9 +126,12 @@ func checkSpec(t *testing.T, spec Spec) {
 	}
 	full := plan.Cost(spec.Training.BatchSize)
 	for _, rows := range []int{1, (spec.Training.BatchSize + 1) / 2, spec.Training.BatchSize} {
-		if weight, cost := plan.Weight(rows), plan.Cost(rows); weight == 0 || weight > cost || cost > full || full >= MaxStepCost || plan.MemoryBytes() <= 0 {
+		if weight, cost := plan.Weight(rows), plan.Cost(rows); weight == 0 || weight > cost || cost > full || full >= MaxStepCost {
 			t.Fatalf("%d rows have weight %d and cost %d, a full batch cost %d: %+v", rows, weight, cost, full, spec)
 		}
+	}
+	if taken := 4 * plan.model.arenaValues(1); taken <= 0 || taken > plan.MemoryBytes() {
+		t.Fatalf("%d bytes are taken, but only %d charged: %+v", taken, plan.MemoryBytes(), spec)
 	}
 	if full < 1e7 && plan.MemoryBytes() < 1e7 {
 		runDigest(t, newTestTrainer(t, spec, Options{}), 2)
@@ -149,5 +152,14 @@ func TestExtremeSizesNeverOverflow(t *testing.T) {
 		}
 		spec.Layers = append(spec.Layers, denseLayer(size()))
 		checkSpec(t, spec)
+	}
+}
+
+func TestThreadsCannotMultiplyAModelsMemory(t *testing.T) {
+	wide := sgdSpec(1, []int{1, 1, 16}, convLayer(4096, 1, 1, 0), denseLayer(2))
+	trainer := newTestTrainer(t, wide, Options{Threads: MaxThreads})
+	taken := 4 * trainer.plan.model.arenaValues(len(trainer.team.workers))
+	if most := trainer.plan.MemoryBytes() + 256<<20; len(trainer.team.workers) < 2 || taken > most {
+		t.Errorf("%d threads take %d bytes, the limit is %d", len(trainer.team.workers), taken, most)
 	}
 }

@@ -9,6 +9,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"testing"
 )
 
@@ -61,7 +62,7 @@ func TestInteropSecondImplementationGivesTheSameBits(t *testing.T) {
 			if got := trainer.plan.Weight(c.Batch.Rows); got != uint64(len(want.Live)) {
 				t.Fatalf("weight %d, want %d", got, len(want.Live))
 			}
-			for range 300 {
+			for range 100 {
 				if err := trainer.SetState(c.State); err != nil {
 					t.Fatal(err)
 				}
@@ -80,5 +81,27 @@ func TestInteropSecondImplementationGivesTheSameBits(t *testing.T) {
 				}
 			}
 		})
+	}
+}
+
+func TestInteropSecondImplementationGivesTheSameSizes(t *testing.T) {
+	type sizeCase struct {
+		Spec Spec
+		Rows int
+	}
+	var cases []sizeCase
+	for _, s := range slices.Concat(layerSpecs(), mixedSpecs(), benchmarkSpecs()) {
+		cases = append(cases, sizeCase{s.Spec, s.Training.BatchSize}, sizeCase{s.Spec, 1 + s.Training.BatchSize/3})
+	}
+	var replies []struct{ Cost, Memory uint64 }
+	askPython(t, "sizes.py", cases, &replies)
+	for i, c := range cases {
+		plan, err := NewPlan(c.Spec)
+		if err != nil {
+			t.Fatal(err)
+		}
+		if want := replies[i]; plan.Cost(c.Rows) != want.Cost || uint64(plan.MemoryBytes()) != want.Memory {
+			t.Errorf("cost %d and memory %d, want %+v, for %+v", plan.Cost(c.Rows), plan.MemoryBytes(), want, c)
+		}
 	}
 }

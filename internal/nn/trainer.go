@@ -13,6 +13,10 @@ import (
 // MaxThreads is the most threads of a Trainer.
 const MaxThreads = 256
 
+// helperScratch is the most values in the scratch space of all threads but the first. A
+// stranger's model that needs more gets fewer threads, and cannot multiply its memory.
+const helperScratch = 64 << 20
+
 // Options say how a Trainer runs. They never change a bit of any result.
 type Options struct {
 	Kernel  string // one of Kernels(); empty for the fastest
@@ -39,6 +43,7 @@ func NewTrainer(p *Plan, o Options) (*Trainer, error) {
 	if err := within("threads", threads, 1, MaxThreads); err != nil {
 		return nil, err
 	}
+	threads = min(threads, 1+int(helperScratch/p.model.scratch))
 	workers := make([]*worker, threads)
 	for i := range workers {
 		core, err := kernel.NewCore(o.Kernel)
@@ -47,7 +52,7 @@ func NewTrainer(p *Plan, o Options) (*Trainer, error) {
 		}
 		workers[i] = &worker{Core: core, segments: make([]kernel.Segment, 0, p.model.segments)}
 	}
-	memory := newArena(int(p.MemoryBytes()/4 + int64(threads-1)*p.model.scratch))
+	memory := newArena(int(p.model.arenaValues(threads)))
 	m, err := buildModel(p.spec, memory)
 	if err != nil {
 		return nil, err
