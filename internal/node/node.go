@@ -8,7 +8,9 @@ import (
 	"errors"
 	"io"
 	"log/slog"
+	"os"
 	"path/filepath"
+	"runtime/debug"
 	"slices"
 	"sync"
 	"time"
@@ -136,6 +138,7 @@ func (n *Node) path(name string) string { return filepath.Join(n.dir, name) }
 
 // Start joins the network and, if so configured, mines. Call Close even if it fails.
 func (n *Node) Start() error {
+	tuneCollector()
 	if err := n.network.Start(p2p.Parts{Chain: n.chain, Pool: n.pool, Prefetch: n.prefetchStart}); err != nil {
 		return err
 	}
@@ -158,6 +161,14 @@ func (n *Node) Start() error {
 		"address", n.key.Address(), "mining", n.config.Mine, "listening", n.network.Addrs())
 	return nil
 }
+
+// tuneCollector keeps garbage to a quarter of the live heap. That is mostly data sets
+// and tensors, which hold no pointers, so collecting more often costs little.
+var tuneCollector = sync.OnceFunc(func() {
+	if os.Getenv("GOGC") == "" {
+		debug.SetGCPercent(25)
+	}
+})
 
 func (n *Node) watchChain(ctx context.Context) error {
 	select {
