@@ -89,20 +89,22 @@ func faultOf(reason ledger.Reason) string { return cmp.Or(faults[reason], string
 
 // deeds are the events whose words never vary.
 var deeds = map[ledger.EventKind]label{
-	ledger.EventSeatAdded:       {"took a seat", grey},
-	ledger.EventSeatUnbonding:   {"left a seat, whose deposit returns after a wait", grey},
-	ledger.EventGroupFormed:     {"A group formed", grey},
-	ledger.EventVerifierDrawn:   {"was drawn as a verifier", grey},
-	ledger.EventProverDrawn:     {"was drawn as a prover", grey},
-	ledger.EventGroupDissolved:  {"A group dissolved", grey},
-	ledger.EventTaskAssigned:    {"was given the task to prove", green},
-	ledger.EventProofPosted:     {"posted its proof", green},
-	ledger.EventCommitted:       {"committed to a report", blue},
-	ledger.EventUnavailable:     {"voted that it cannot fetch what it must check", amber},
-	ledger.EventSecretRevealed:  {"revealed where its flags were", blue},
-	ledger.EventChallengeOpened: {"The challenge window opened", blue},
-	ledger.EventReviewOpened:    {"held the challenge window open, to replay every stage", blue},
-	ledger.EventReviewClosed:    {"finished its review", blue},
+	ledger.EventSeatAdded:        {"took a seat", grey},
+	ledger.EventSeatUnbonding:    {"left a seat, whose deposit returns after a wait", grey},
+	ledger.EventGroupFormed:      {"A group formed", grey},
+	ledger.EventVerifierDrawn:    {"was drawn as a verifier", grey},
+	ledger.EventProverDrawn:      {"was drawn as a prover", grey},
+	ledger.EventGroupDissolved:   {"A group dissolved", grey},
+	ledger.EventTaskAssigned:     {"was given the task to prove", green},
+	ledger.EventProofPosted:      {"posted its proof", green},
+	ledger.EventCommitted:        {"committed to a report", blue},
+	ledger.EventUnavailable:      {"voted that it cannot fetch what it must check", amber},
+	ledger.EventSecretRevealed:   {"revealed where its flags were", blue},
+	ledger.EventChallengeOpened:  {"The challenge window opened", blue},
+	ledger.EventReviewOpened:     {"held the challenge window open, to replay every stage", blue},
+	ledger.EventReviewClosed:     {"finished its review", blue},
+	ledger.EventRecordsDemanded:  {"could not fetch the proof, and demanded its records on the chain", amber},
+	ledger.EventRecordsDisclosed: {"put the proof's records on the chain", blue},
 }
 
 // describe gives the words that follow an event's address, or stand alone if it has none.

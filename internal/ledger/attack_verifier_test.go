@@ -234,3 +234,41 @@ func TestReviewEndsWhenItIsDoneOrLate(t *testing.T) {
 	}
 	equal(t, "blocks until the verdict", settled, map[bool]uint64{true: 1, false: 13}) // a phase, and 20 s for the stages
 }
+
+// demandFromACapturedGroup has a committee of the prover's friends pass a proof, and its
+// requester demand the records.
+func (s *scene) demandFromACapturedGroup(proof *protocol.Proof) {
+	s.t.Helper()
+	s.Mine(s.Post(s.task, proof))
+	s.Exchange(s.task, s.reports(s.Collude, s.verifiers...)...)
+	s.Mine(s.Review(s.task, false), s.Demand(s.task))
+}
+
+// The prover owns its whole group, and serves its proof to nobody. It is convicted
+// whether or not it answers the requester.
+func TestAttackWholeCommitteeVouchesForAHiddenProof(t *testing.T) {
+	s := newScene(t, short)
+	s.demandFromACapturedGroup(s.Prove(s.task, 2))
+	s.Wait(s.task)
+	s.wantPenalties(penalties{s.prover: {ledger.ReasonNoReveal, fraudPenalty}})
+	s.wantStatus(ledger.TaskProving)
+
+	s = newScene(t, short)
+	s.demandFromACapturedGroup(s.Prove(s.task, 2))
+	s.Mine(s.Disclose(s.task, 0))
+	records, _ := s.View().Disclosed(s.Task(s.task))
+	fraud := (&protocol.Proof{Records: records}).Accuse(s.Task(s.task).Duty(protocol.Hash{}), 2, lt.CIDOf(records[1].End))
+	s.Mine(s.Tx(lt.Requester, protocol.Action{Fraud: fraud}))
+	s.wantFailures(ledger.ReasonFraud)
+}
+
+// The stage that diverges replays, and the made-up ones after it have no start state to be accused from.
+func TestAttackHiddenProofGoesOnAfterDiverging(t *testing.T) {
+	s := newScene(t, lt.Spec{Stages: 5, Diverges: 2}.Work())
+	proof := s.Prove(s.task)
+	proof.Records = append(proof.Records, make([]protocol.Record, 3)...)
+	s.demandFromACapturedGroup(proof)
+	equal(t, "its records", s.Refusal(s.Disclose(s.task, 0)), protocol.CodeMalformed)
+	s.Wait(s.task)
+	s.wantFailures(ledger.ReasonNoReveal)
+}

@@ -29,8 +29,8 @@ func (d *Draft) Add(tx *protocol.Tx, verdicts Verdicts) error {
 	if s.err != nil {
 		return s.err
 	}
-	if tx.Action.NeedsReplay() && d.replays == protocol.MaxBlockReplays {
-		return broke(CodeTooManyReplays, "a block holds at most %d fraud proofs and pieces of evidence", protocol.MaxBlockReplays)
+	if tx.Action.Rationed() && d.replays == protocol.MaxBlockReplays {
+		return broke(CodeTooManyReplays, "a block holds at most %d fraud proofs, pieces of evidence and batches of records", protocol.MaxBlockReplays)
 	}
 	s.tx = tx.ID(s.Chain)
 	var judged []protocol.Claim
@@ -46,7 +46,7 @@ func (d *Draft) Add(tx *protocol.Tx, verdicts Verdicts) error {
 	if err := cmp.Or(s.err, err); err != nil {
 		return err
 	}
-	if tx.Action.NeedsReplay() {
+	if tx.Action.Rationed() {
 		d.replays++
 	}
 	d.claims = append(d.claims, judged...)
@@ -82,6 +82,10 @@ func (s *state) applyTx(tx *protocol.Tx, judge judge) error {
 		return s.voteUnavailable(task, action.Unavailable)
 	case action.Review != nil:
 		return s.review(task, action.Review)
+	case action.Demand != nil:
+		return s.demand(task, action.Demand)
+	case action.Disclose != nil:
+		return s.disclose(task, action.Disclose)
 	default:
 		return s.weighFraud(task, action.Fraud, judge)
 	}

@@ -144,25 +144,3 @@ func (s *state) revealProof(task *Task, reveal *protocol.RevealProof) error {
 	s.emit(about(EventSecretRevealed, task, task.Attempt.Prover))
 	return nil
 }
-
-// review gives the requester, once, as long to replay a proof as its prover had to make it.
-func (s *state) review(task *Task, review *protocol.Review) error {
-	attempt, open := task.Attempt, task.Attempt.Review != Deadline{}
-	switch {
-	case !review.Duty.Seat.IsZero():
-		return broke(CodeRole, "only the requester reviews a proof")
-	case task.Status == TaskProving:
-		return broke(CodePhase, "task %s has no proof to review", task.ID.Short())
-	case attempt.Reviewed || open && !review.Done:
-		return broke(CodeRepeated, "the requester has had its review")
-	case !open && review.Done:
-		return broke(CodePhase, "no review is open")
-	}
-	kind := EventReviewClosed
-	attempt.Review, attempt.Reviewed = Deadline{}, review.Done
-	if !review.Done {
-		kind, attempt.Review = EventReviewOpened, s.wholeRunDeadline(task)
-	}
-	s.emit(Event{Kind: kind, Task: task.ID, Address: task.Requester})
-	return nil
-}

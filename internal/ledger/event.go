@@ -23,19 +23,21 @@ const (
 	EventProverDrawn    EventKind = "prover-drawn"
 	EventGroupDissolved EventKind = "group-dissolved"
 
-	EventTaskSubmitted   EventKind = "task-submitted" // Amount is the reward
-	EventTaskAssigned    EventKind = "task-assigned"
-	EventProofPosted     EventKind = "proof-posted"
-	EventCommitted       EventKind = "committed"
-	EventUnavailable     EventKind = "unavailable"
-	EventFlagsRevealed   EventKind = "flags-revealed" // with Spans, and Flags found
-	EventSecretRevealed  EventKind = "secret-revealed"
-	EventChallengeOpened EventKind = "challenge-opened"
-	EventReviewOpened    EventKind = "review-opened"
-	EventReviewClosed    EventKind = "review-closed"
-	EventFraudProved     EventKind = "fraud-proved"   // names the accuser and the Stage
-	EventAttemptFailed   EventKind = "attempt-failed" // names the prover and a Reason
-	EventTaskEnded       EventKind = "task-ended"     // names the requester; Reason is the final status
+	EventTaskSubmitted    EventKind = "task-submitted" // Amount is the reward
+	EventTaskAssigned     EventKind = "task-assigned"
+	EventProofPosted      EventKind = "proof-posted"
+	EventCommitted        EventKind = "committed"
+	EventUnavailable      EventKind = "unavailable"
+	EventFlagsRevealed    EventKind = "flags-revealed" // with Spans, and Flags found
+	EventSecretRevealed   EventKind = "secret-revealed"
+	EventChallengeOpened  EventKind = "challenge-opened"
+	EventReviewOpened     EventKind = "review-opened"
+	EventReviewClosed     EventKind = "review-closed"
+	EventRecordsDemanded  EventKind = "records-demanded"
+	EventRecordsDisclosed EventKind = "records-disclosed" // the last batch
+	EventFraudProved      EventKind = "fraud-proved"      // names the accuser and the Stage
+	EventAttemptFailed    EventKind = "attempt-failed"    // names the prover and a Reason
+	EventTaskEnded        EventKind = "task-ended"        // names the requester; Reason is the final status
 )
 
 // Reason says why credits moved or an attempt failed.
@@ -59,7 +61,7 @@ const (
 // Reasons for penalties and failed attempts.
 const (
 	ReasonFraud           Reason = "fraud"
-	ReasonNoReveal        Reason = "no-reveal"
+	ReasonNoReveal        Reason = "no-reveal" // of the secret, or of records that were demanded
 	ReasonTimeout         Reason = "timeout"
 	ReasonWithheldProof   Reason = "proof-unavailable"
 	ReasonBadBlock        Reason = "bad-block"

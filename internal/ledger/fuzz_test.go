@@ -21,6 +21,7 @@ func history(t lt.T) *lt.Chain {
 	c.Add(c.Seal(c.Training(task, 1, c.Post(task, c.Prove(task, 2)), c.Tx(lt.Requester, protocol.Action{CancelTask: &protocol.CancelTask{Task: pooled}}))))
 	c.Mine(c.VoteOnCheckpoint(task, c.Committee(task)[0], 1), c.Tx(lt.Requester, transfer(lt.Outsider, 5)), c.Withdraw(seat), c.Review(task, false))
 	c.Drive(task, ledger.TaskChallenge)
+	c.Mine(c.Demand(task), c.Disclose(task, 0))
 	c.Mine(c.Accuse(task, seat, 2), c.Evidence(lt.Requester, c.Fake(c.Standing().By(seat))))
 	return c
 }
@@ -204,6 +205,9 @@ func FuzzRecord(f *testing.F) {
 			func(v ledger.View) (any, error) { return v.Group(unknown) },
 			func(v ledger.View) (any, error) { return v.Task(unknown) },
 			func(v ledger.View) (any, error) { return v.Work(unknown) },
+			func(v ledger.View) (any, error) {
+				return v.Disclosed(&ledger.Task{Attempt: &ledger.Attempt{Batches: 1}})
+			},
 		} {
 			record, err := read(ledger.View{Rules: c.Rules, State: everyKey(raw)})
 			if err != nil {

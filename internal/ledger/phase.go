@@ -47,12 +47,23 @@ func (s *state) advance(task *Task, crowded bool) {
 			s.convict(task, conviction{reason: ReasonNoReveal})
 		}
 	case TaskChallenge:
-		if crowded {
-			// Or many frauds at once would outlast the window, and convict their accusers.
-			task.Deadline.Height = max(task.Deadline.Height, s.head.Height) + 1
-		} else if late && attempt.Review.Passed(*s.head) {
-			s.settle(task)
+		s.advanceChallenge(task, crowded)
+	}
+}
+
+func (s *state) advanceChallenge(task *Task, crowded bool) {
+	attempt := task.Attempt
+	switch reviewOver := attempt.Review.Passed(*s.head); {
+	case crowded && (attempt.InReview() || s.disputed(attempt)):
+		// Or many cases at once would outlast the window, and those who had no turn would be punished.
+		task.Deadline.Height = max(task.Deadline.Height, s.head.Height) + 1
+		if attempt.InReview() {
+			attempt.Review.Height = max(attempt.Review.Height, s.head.Height) + 1
 		}
+	case reviewOver && attempt.Owed:
+		s.convict(task, conviction{reason: ReasonNoReveal})
+	case reviewOver && task.Deadline.Passed(*s.head):
+		s.settle(task)
 	}
 }
 
@@ -107,12 +118,16 @@ func (s *state) openChallenge(task *Task) {
 	from := s.after(protocol.Wait{})
 	// A verifier that disputes the proof is punished unless its fraud proof lands. It may
 	// have to replay its span again, and then a miner must fetch and replay the stage.
-	if task.Attempt.count(func(r *Report) bool { return r.Revealed() && !s.agrees(task.Attempt, r) }) > 0 {
+	if s.disputed(task.Attempt) {
 		from = s.replayDeadline(task, uint64(task.Layout(s.Sampling).MostSampled(1)), 1)
 	}
 	wait := s.Deadlines.Challenge
 	task.Status, task.Deadline = TaskChallenge, Deadline{Height: from.Height + wait.Blocks, Time: from.Time + wait.Time}
 	s.emit(Event{Kind: EventChallengeOpened, Task: task.ID})
+}
+
+func (s *state) disputed(attempt *Attempt) bool {
+	return attempt.count(func(r *Report) bool { return r.Revealed() && !s.agrees(attempt, r) }) > 0
 }
 
 func (s *state) agrees(attempt *Attempt, report *Report) bool {

@@ -33,8 +33,8 @@ var recordedTests = []func(*testing.T){
 	TestAttackFakedTicketByAVerifier, TestAttackTaskWithAFalseCost, TestAttackNoDataAndHalfTheCommitteeSilent,
 	TestAttackRunThatDiverges, TestAttackVerifierGuesses, TestAttackVerifierStaysSilent, TestAttackFalseFraudProof,
 	TestAttackCollusionIsConvictedByOneOutsideSeat, TestAttackHalfTheCommitteeVouchesForAHiddenProof,
-	TestCrowdedBlockDoesNotEndAWindow, TestTransferMovesCreditsAndPaysTheMiner, TestAttackWithdrawalBeforeTheEvidence,
-	TestAttackVerifierRevealsWithoutCommitting,
+	TestCrowdedBlockEndsNoWindowInUse, TestTransferMovesCreditsAndPaysTheMiner, TestAttackWithdrawalBeforeTheEvidence,
+	TestAttackVerifierRevealsWithoutCommitting, TestDisclosureRules, TestAttackWholeCommitteeVouchesForAHiddenProof,
 }
 
 // record runs tests, and gives a line for each different entry of their chains.

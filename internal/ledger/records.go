@@ -169,6 +169,9 @@ type Attempt struct {
 	// Review is how long the requester may replay the proof; Reviewed says that it is done.
 	Review   Deadline `json:"review_ends,omitzero"`
 	Reviewed bool     `json:"reviewed,omitzero"`
+	// While Owed, the prover has until Review to add to the Batches of records on the chain.
+	Owed    bool   `json:"records_owed,omitzero"`
+	Batches uint32 `json:"batches_disclosed,omitzero"`
 }
 
 // ShownFlag is a flag 1 or 2 that a block made public, and that earns no bonus.
@@ -220,6 +223,9 @@ func (a *Attempt) Report(seat protocol.Hash) *Report {
 	}
 	return nil
 }
+
+// InReview reports whether the requester holds the challenge window open.
+func (a *Attempt) InReview() bool { return a.Review != Deadline{} }
 
 // Duty is what a seat's messages about the task must name at present.
 func (t *Task) Duty(seat protocol.Hash) protocol.Duty {

@@ -170,11 +170,19 @@ func TestPenaltyStopsAtTheDeposit(t *testing.T) {
 	s.wantPaid(s.verifiers[0].Owner, ledger.ReasonAccusation, (5000-3*verifierFee)/4)
 }
 
-func TestCrowdedBlockDoesNotEndAWindow(t *testing.T) {
-	s := sceneAt(t, ledger.TaskChallenge)
-	s.Mine()
-	s.Mine(s.Accuse(s.task, s.spare, 0), s.Accuse(s.task, seatless, 0))
-	s.wantStatus(ledger.TaskChallenge)
-	s.Mine()
-	s.wantStatus(ledger.TaskVerified)
+func TestCrowdedBlockEndsNoWindowInUse(t *testing.T) {
+	for _, reviewed := range []bool{false, true} {
+		s := sceneAt(t, ledger.TaskChallenge)
+		s.Mine()
+		if reviewed {
+			s.Mine(s.Review(s.task, false))
+			s.MineUntil(func() bool { return s.Head().Height+1 == s.Task(s.task).Attempt.Review.Height })
+		}
+		crowded := s.Standing(s.Accuse(s.task, s.spare, 0), s.Accuse(s.task, seatless, 0))
+		crowded.Time += lt.Gap
+		s.Add(s.Seal(crowded))
+		equal(t, "the window is still open", s.Task(s.task).Status.Held(), reviewed)
+		s.Mine()
+		s.wantStatus(ledger.TaskVerified)
+	}
 }

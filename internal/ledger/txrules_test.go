@@ -174,6 +174,42 @@ func TestReviewRules(t *testing.T) {
 	equal(t, "a verifier's duty from the requester", s.Refusal(commit), ledger.CodeRole)
 }
 
+func TestDisclosureRules(t *testing.T) {
+	s := sceneAt(t, ledger.TaskRevealing)
+	open, demand, batch := s.Review(s.task, false), s.Demand(s.task), s.Disclose(s.task, 0)
+	equal(t, "a demand before the window", s.Refusal(open, demand), ledger.CodePhase)
+	s.Drive(s.task, ledger.TaskChallenge)
+	equal(t, "a demand with no review", s.Refusal(demand), ledger.CodePhase)
+	s.Mine(open)
+	equal(t, "records that nobody demanded", s.Refusal(batch), ledger.CodePhase)
+	s.check(txRule{"a demand by a seat", demand, func(t *tx) { t.Sender, t.Action.Demand.Duty.Seat = s.spare.Owner, s.spare.Seat }, ledger.CodeRole})
+	s.Mine(demand)
+	s.check(
+		txRule{"not the prover", batch, func(t *tx) { t.Sender, t.Action.Disclose.Duty.Seat = s.spare.Owner, s.spare.Seat }, ledger.CodeRole},
+		txRule{"another batch", batch, func(t *tx) { t.Action.Disclose.Batch++ }, ledger.CodePhase},
+		txRule{"another record", batch, func(t *tx) { t.Action.Disclose.Records[1].Phi = unknown }, protocol.CodeMerklePath},
+	)
+	equal(t, "two demands", s.Refusal(demand), ledger.CodeRepeated)
+	equal(t, "a demand that was met, again", s.Refusal(batch, demand), ledger.CodeRepeated)
+	equal(t, "records after the review", s.Refusal(s.Review(s.task, true), batch), ledger.CodePhase)
+}
+
+func TestDisclosureOfALongProof(t *testing.T) {
+	s := newScene(t, lt.Spec{Stages: 2*protocol.BatchRecords + 1}.Work())
+	s.Drive(s.task, ledger.TaskChallenge)
+	s.Mine(s.Review(s.task, false), s.Demand(s.task))
+	batches := []tx{s.Disclose(s.task, 0), s.Disclose(s.task, 1), s.Disclose(s.task, 2)}
+	equal(t, "three batches in a block", s.Refusal(batches...), ledger.CodeTooManyReplays)
+	for _, batch := range batches {
+		s.Mine() // together longer than a phase
+		s.Mine(batch)
+	}
+	records, err := s.View().Disclosed(s.Task(s.task))
+	equal(t, "the records", []any{records, err}, []any{s.Proof(s.task).Records, nil})
+	s.Drive(s.task, ledger.TaskVerified)
+	s.wantPenalties(nil)
+}
+
 func TestRevealingRules(t *testing.T) {
 	s := sceneAt(t, ledger.TaskCommitting)
 	reports := s.reports(s.Verify, s.verifiers...)

@@ -28,6 +28,7 @@ const (
 	groupKey   = 'g'
 	taskKey    = 't'
 	workKey    = 'w'
+	batchKey   = 'b'
 )
 
 func keyOf(kind byte, id [32]byte) []byte { return append([]byte{kind}, id[:]...) }

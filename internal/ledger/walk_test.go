@@ -169,6 +169,8 @@ func (w *walk) duties(task *ledger.Task) []tx {
 		txs = append(txs, w.Post(task.ID, w.Prove(task.ID)))
 	case task.Status == ledger.TaskRevealing:
 		txs = append(txs, w.RevealSecret(task.ID))
+	case attempt.Owed:
+		txs = append(txs, w.Disclose(task.ID, attempt.Batches))
 	}
 	return txs
 }
@@ -178,6 +180,8 @@ func (w *walk) meddling(task *ledger.Task, opens bool) []tx {
 	switch choice := w.below(10); {
 	case choice < 2:
 		return []tx{w.Review(task.ID, choice == 1)}
+	case choice > 7:
+		return []tx{w.Demand(task.ID)}
 	case choice == 2 && opens && task.Status == ledger.TaskChallenge:
 		return []tx{w.Accuse(task.ID, ledger.Member{Owner: task.Requester}, uint32(w.below(int(task.Attempt.Proof.Stages))))}
 	}

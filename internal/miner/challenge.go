@@ -44,8 +44,10 @@ func (m *Miner) Challenge(ctx context.Context, id protocol.Hash, progress func(d
 		return Challenged{}, err
 	}
 	defer job.Close()
-	audit, err := OpenAudit(ctx, m.Store, rules, task.Task, job)
-	if err != nil {
+	audit, err := m.openOrDemand(ctx, rules, task, job)
+	if errors.Is(err, errAttemptFailed) {
+		return Challenged{Convicted: true}, nil
+	} else if err != nil {
 		return Challenged{}, err
 	}
 	if progress != nil {
@@ -61,6 +63,43 @@ func (m *Miner) Challenge(ctx context.Context, id protocol.Hash, progress func(d
 		return Challenged{}, err
 	}
 	return m.pursue(ctx, task, found)
+}
+
+var errAttemptFailed = errors.New("the attempt has failed")
+
+// openOrDemand fetches a proof. If that of the key's own task does not come, it makes
+// the prover put the records on the chain, which are all that a whole replay needs.
+func (m *Miner) openOrDemand(ctx context.Context, rules *ledger.Rules, audited heldTask, job work.Job) (work.Audit, error) {
+	if audited.Requester != m.Key.Address() || audited.Status.Ended() {
+		return OpenAudit(ctx, m.Store, rules, audited.Task, job)
+	}
+	fetching, cancel := context.WithTimeout(ctx, rules.Deadlines.Phase.Time.Duration()/3)
+	defer cancel()
+	audit, missing := OpenAudit(fetching, m.Store, rules, audited.Task, job)
+	if !errors.Is(missing, work.ErrUnavailable) && !errors.Is(missing, context.DeadlineExceeded) {
+		return audit, missing
+	}
+	var records []protocol.Record
+	err := m.watch(ctx, func(b *board) (bool, error) {
+		_, task, err := m.readAnyTask(audited.ID)
+		switch {
+		case err != nil:
+			return false, err
+		case task.Attempt == nil || task.Attempts != audited.Attempts:
+			return false, errAttemptFailed
+		case task.Attempt.Batches == protocol.Batches(audited.Attempt.Proof.Stages):
+			return true, m.Chain.Read(func(view ledger.View) (err error) {
+				records, err = view.Disclosed(task.Task)
+				return err
+			})
+		case task.Status.Ended() || task.Attempt.Reviewed:
+			return false, missing
+		case task.Status == ledger.TaskChallenge && !task.Attempt.Owed:
+			m.send(ctx, b, protocol.Action{Demand: &protocol.Demand{Duty: task.Duty(protocol.Hash{})}})
+		}
+		return false, nil
+	})
+	return auditOf(&protocol.Proof{Records: records}, m.Store, rules, audited.Task, job), err
 }
 
 // holdWindow asks for time to review a task's proof. The function that it gives hands
@@ -79,11 +118,11 @@ func (m *Miner) holdWindow(ctx context.Context, id protocol.Hash) (release func(
 	}
 	var opening sync.WaitGroup
 	opening.Go(func() {
-		tell(ctx, false, func(a *ledger.Attempt) bool { return a.Review == ledger.Deadline{} && !a.Reviewed })
+		tell(ctx, false, func(a *ledger.Attempt) bool { return !a.InReview() && !a.Reviewed })
 	})
 	return func() {
 		opening.Wait()
-		tell(ctx, true, func(a *ledger.Attempt) bool { return a.Review != ledger.Deadline{} })
+		tell(ctx, true, (*ledger.Attempt).InReview)
 	}
 }
 

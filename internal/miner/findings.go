@@ -29,8 +29,12 @@ func OpenAudit(ctx context.Context, store work.Store, rules *ledger.Rules, task 
 	if err != nil {
 		return work.Audit{}, fmt.Errorf("%w: %s is not the task's proof: %s", work.ErrUnavailable, posted.CID, err.Error())
 	}
+	return auditOf(proof, store, rules, task, job), nil
+}
+
+func auditOf(proof *protocol.Proof, store work.Store, rules *ledger.Rules, task *ledger.Task, job work.Job) work.Audit {
 	identity := work.Identity{Task: task.ID, Seat: task.Attempt.Prover.Seat}
-	return work.Audit{Job: job, Store: store, Limits: rules.Work, Identity: identity, Proof: proof}, nil
+	return work.Audit{Job: job, Store: store, Limits: rules.Work, Identity: identity, Proof: proof}
 }
 
 // findings are what replaying some spans showed.

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"sync"
 	"testing"
+	"time"
 
 	"github.com/sedulity-chain/sedulity/internal/ledger"
 	"github.com/sedulity-chain/sedulity/internal/ledger/ledgertest"
@@ -244,6 +245,34 @@ func TestAFullReplayConvictsWhatTheSamplesMissed(t *testing.T) {
 			})
 		})
 	}
+}
+
+func TestAProverDisclosesAProofThatItsRequesterCannotFetch(t *testing.T) {
+	inWorld(t, func(t *testing.T, w *world) {
+		id := w.submit(plainTask)
+		w.stepUntil(id, ledger.TaskChallenge)
+		proof := protocol.Encode(w.Proof(id))
+		w.Store.Drop(w.Task(id).Attempt.Proof.CID)
+		time.AfterFunc(stageTime, func() { w.Store.Keep(proof) }) // the prover itself has it
+		if outcome, err := w.challenge(ledgertest.Requester, id); err != nil || outcome != (Challenged{Stages: stages}) {
+			t.Errorf("%+v, %v", outcome, err)
+		}
+		if len(w.Events(ledger.EventRecordsDisclosed)) != 1 {
+			t.Error("the records were not put on the chain")
+		}
+		w.expectPunished(nil)
+	})
+}
+
+func TestAProverThatHidesItsProofFromTheRequesterIsConvicted(t *testing.T) {
+	inWorld(t, func(t *testing.T, w *world) {
+		id, cheater, _ := w.escapedFraud()
+		w.Store.Drop(w.Task(id).Attempt.Proof.CID)
+		if outcome, err := w.challenge(ledgertest.Requester, id); err != nil || !outcome.Convicted {
+			t.Errorf("%+v, %v", outcome, err)
+		}
+		w.expectPunished(map[protocol.Address]ledger.Reason{cheater: ledger.ReasonNoReveal})
+	})
 }
 
 func TestAStrangerFindsFraudButCannotAccuse(t *testing.T) {

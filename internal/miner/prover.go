@@ -23,7 +23,7 @@ type finishedRun struct {
 	cid   protocol.CID
 }
 
-// prove trains a task, posts its proof and reveals its flags.
+// prove trains a task, posts its proof, and reveals its flags and, on demand, its records.
 func (m *Miner) prove(ctx context.Context, key dutyKey) error {
 	var finished *finishedRun
 	return m.watchDuty(ctx, key, func(b *board, task heldTask) (err error) {
@@ -31,6 +31,12 @@ func (m *Miner) prove(ctx context.Context, key dutyKey) error {
 		switch {
 		case task.Status == ledger.TaskRevealing && task.Attempt.Secret == nil:
 			m.send(ctx, b, protocol.Action{RevealProof: &protocol.RevealProof{Duty: task.Duty(key.seat), Secret: secret}})
+		case task.Attempt.Owed:
+			audit, err := OpenAudit(ctx, m.Store, b.rules, task.Task, nil)
+			if err != nil {
+				return err
+			}
+			m.send(ctx, b, protocol.Action{Disclose: audit.Proof.Disclose(task.Duty(key.seat), task.Attempt.Batches)})
 		case task.Status == ledger.TaskProving:
 			if finished == nil {
 				finished, err = m.train(ctx, key, b.rules, task, secret)

@@ -84,6 +84,22 @@ type Review struct {
 	Done bool     `json:"done"`
 }
 
+// Demand is the requester's word, during its review, that it cannot fetch the proof.
+// The prover must then put the records on the chain, whatever its committee has said.
+type Demand struct {
+	_    struct{} `cbor:",toarray"`
+	Duty Duty     `json:"duty"`
+}
+
+// Disclose answers a Demand with the next batch of records.
+type Disclose struct {
+	_       struct{} `cbor:",toarray"`
+	Duty    Duty     `json:"duty"`
+	Batch   uint32   `json:"batch"`
+	Records []Record `json:"records"`
+	Path    []Hash   `json:"path"` // from the batch's own root up
+}
+
 // Duty gives the duty that the action answers, if it answers one.
 func (a Action) Duty() (Duty, bool) {
 	switch {
@@ -101,6 +117,10 @@ func (a Action) Duty() (Duty, bool) {
 		return a.Fraud.Duty, true
 	case a.Review != nil:
 		return a.Review.Duty, true
+	case a.Demand != nil:
+		return a.Demand.Duty, true
+	case a.Disclose != nil:
+		return a.Disclose.Duty, true
 	}
 	return Duty{}, false
 }

@@ -28,7 +28,7 @@ func TestOnlyTheCanonicalEncodingDecodes(t *testing.T) {
 		"a self-describing tag":   {"855820", "d9d9f7855820"},
 		"an indefinite map":       {"a101" + transfer, "bf01" + transfer + "ff"},
 		"a repeated key":          {"a101" + transfer, "a201" + transfer + "01" + transfer},
-		"an unknown key":          {"a101" + transfer, "a201" + transfer + "0e80"},
+		"an unknown key":          {"a101" + transfer, "a201" + transfer + "1080"},
 		"keys out of order":       {"a101", "a2028001"},
 		"a text key":              {"a101", "a16131"},
 		"null for another action": {"a101" + transfer, "a201" + transfer + "02f6"},

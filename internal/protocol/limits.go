@@ -7,7 +7,7 @@ const (
 	MaxBlockBytes   = 1 << 20
 	MaxBlockTxs     = 4096
 	MaxTxBytes      = 96 << 10
-	MaxBlockReplays = 2 // fraud proofs plus evidence, beside the block's own stage
+	MaxBlockReplays = 2 // fraud proofs, evidence and batches of records
 
 	MaxCIDBytes  = 64
 	MaxNameBytes = 128
@@ -18,6 +18,7 @@ const (
 	MaxProofBytes = 32 << 20
 	MaxSpans      = 1 << 16 // so that the longest proof fits MaxProofBytes
 	MaxMerklePath = 18      // log2(MaxStages)
+	BatchRecords  = 512     // in one Disclose; a power of two, so that a batch is a subtree
 
 	MaxSeats       = 16384
 	MaxGroupSize   = 256

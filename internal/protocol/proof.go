@@ -1,5 +1,7 @@
 package protocol
 
+import "slices"
+
 // Record is what a proof says about one stage.
 type Record struct {
 	_      struct{} `cbor:",toarray"`
@@ -84,20 +86,20 @@ func (p *Proof) End() Hash { return p.Records[len(p.Records)-1].End }
 // Diverged reports whether the run ended because its numbers left the allowed range.
 func (p *Proof) Diverged() bool { return p.End() == Diverged }
 
-func (p *Proof) leaves() []Hash {
-	leaves := make([]Hash, len(p.Records))
-	for i, record := range p.Records {
+func leavesOf(records []Record) []Hash {
+	leaves := make([]Hash, len(records))
+	for i, record := range records {
 		leaves[i] = MerkleLeaf(Encode(record))
 	}
 	return leaves
 }
 
 // Root commits to the records.
-func (p *Proof) Root() Hash { return MerkleRoot(p.leaves()) }
+func (p *Proof) Root() Hash { return MerkleRoot(leavesOf(p.Records)) }
 
 // Open gives a stage's record with its path.
 func (p *Proof) Open(stage uint32) Opening {
-	return Opening{Record: p.Records[stage], Path: MerklePath(p.leaves(), int(stage))}
+	return Opening{Record: p.Records[stage], Path: MerklePath(leavesOf(p.Records), int(stage))}
 }
 
 // Post is the message that puts the proof, stored under cid, on the chain.
@@ -116,4 +118,24 @@ func (p *Proof) Accuse(duty Duty, stage uint32, start CID) *Fraud {
 		fraud.Previous, fraud.StartCID = &previous, start
 	}
 	return fraud
+}
+
+// Batches counts the messages that disclose a proof of so many stages.
+func Batches(stages uint32) uint32 { return (stages + BatchRecords - 1) / BatchRecords }
+
+// Disclose is the message that puts one batch of the records on the chain.
+func (p *Proof) Disclose(duty Duty, batch uint32) *Disclose {
+	batches := slices.Collect(slices.Chunk(p.Records, BatchRecords))
+	roots := make([]Hash, len(batches))
+	for i, records := range batches {
+		roots[i] = MerkleRoot(leavesOf(records))
+	}
+	return &Disclose{Duty: duty, Batch: batch, Records: batches[batch], Path: MerklePath(roots, int(batch))}
+}
+
+// In reports whether the records are all those of their batch, in a proof of so many
+// stages with this root.
+func (d *Disclose) In(root Hash, stages uint32) bool {
+	return MerkleIncludes(root, MerkleRoot(leavesOf(d.Records)), int(d.Batch), int(Batches(stages)), d.Path) &&
+		len(d.Records) == int(min(stages-d.Batch*BatchRecords, BatchRecords))
 }

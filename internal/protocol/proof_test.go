@@ -56,6 +56,23 @@ func TestAProofWithNoStagesIsRefusedByEitherCheck(t *testing.T) {
 	equal(t, "checking", BrokenRule(empty.Check(5, testSampling)), CodeMalformed)
 }
 
+func TestBatchesAreWholeSubtreesThatFitATransaction(t *testing.T) {
+	for _, stages := range []uint32{1, BatchRecords, BatchRecords + 1, 5*BatchRecords - 1} {
+		proof := &Proof{Records: make([]Record, stages)}
+		for stage := range proof.Records {
+			proof.Records[stage].Phi = numbered(stage)
+		}
+		root := proof.Root()
+		for batch := range Batches(stages) {
+			disclosed := proof.Disclose(Duty{}, batch)
+			equal(t, "in the proof", disclosed.In(root, stages), true)
+			equal(t, "fits", new(NewTx(testChain, alice, 0, 0, Action{Disclose: disclosed})).Check(testChain), nil)
+		}
+	}
+	proof := testProof()
+	equal(t, "a tree of fewer records than were posted", proof.Disclose(Duty{}, 0).In(proof.Root(), proof.Stages()+1), false)
+}
+
 // If it did not, its prover would be punished for a proof that nobody may fetch.
 func TestLongestProofFits(t *testing.T) {
 	sampling := Sampling{SpanStages: 1, MaxSpans: MaxSpans}

@@ -33,6 +33,8 @@ type Action struct {
 	Fraud       *Fraud       `cbor:"11,keyasint,omitzero" json:"fraud,omitempty"`
 	Evidence    *Evidence    `cbor:"12,keyasint,omitzero" json:"evidence,omitempty"`
 	Review      *Review      `cbor:"13,keyasint,omitzero" json:"review,omitempty"`
+	Demand      *Demand      `cbor:"14,keyasint,omitzero" json:"demand,omitempty"`
+	Disclose    *Disclose    `cbor:"15,keyasint,omitzero" json:"disclose,omitempty"`
 }
 
 // Transfer moves spendable credits.
@@ -84,7 +86,7 @@ func (a Action) Name() string {
 		{"submit_task", a.SubmitTask != nil}, {"cancel_task", a.CancelTask != nil}, {"post_proof", a.PostProof != nil},
 		{"commit", a.Commit != nil}, {"reveal_flags", a.RevealFlags != nil}, {"reveal_proof", a.RevealProof != nil},
 		{"unavailable", a.Unavailable != nil}, {"fraud", a.Fraud != nil}, {"evidence", a.Evidence != nil},
-		{"review", a.Review != nil},
+		{"review", a.Review != nil}, {"demand", a.Demand != nil}, {"disclose", a.Disclose != nil},
 	} {
 		if field.set && found != "" {
 			return ""
@@ -103,6 +105,9 @@ func (a Action) Spends() bool {
 
 // NeedsReplay reports whether checking the action may take a replay.
 func (a Action) NeedsReplay() bool { return a.Fraud != nil || a.Evidence != nil }
+
+// Rationed reports whether the action counts towards MaxBlockReplays.
+func (a Action) Rationed() bool { return a.NeedsReplay() || a.Disclose != nil }
 
 // NewTx signs an action for one chain. Nonce and fee are zero unless the action spends.
 func NewTx(chain Hash, key Key, nonce uint64, fee Amount, action Action) Tx {

@@ -184,6 +184,18 @@ func (c *Chain) Review(task protocol.Hash, done bool) protocol.Tx {
 	return c.Tx(KeyOf(held.Requester), protocol.Action{Review: &protocol.Review{Duty: held.Duty(protocol.Hash{}), Done: done}})
 }
 
+// Demand is the message with which a task's requester asks for the proof's records on the chain.
+func (c *Chain) Demand(task protocol.Hash) protocol.Tx {
+	held := c.Task(task)
+	return c.Tx(KeyOf(held.Requester), protocol.Action{Demand: &protocol.Demand{Duty: held.Duty(protocol.Hash{})}})
+}
+
+// Disclose is the message with which a task's prover puts a batch of records on the chain.
+func (c *Chain) Disclose(task protocol.Hash, batch uint32) protocol.Tx {
+	prover := c.Prover(task)
+	return c.Tx(KeyOf(prover.Owner), protocol.Action{Disclose: c.Proof(task).Disclose(c.Task(task).Duty(prover.Seat), batch)})
+}
+
 // Accuse is a fraud proof against a stage, true or not. The requester needs no seat for it.
 func (c *Chain) Accuse(task protocol.Hash, accuser ledger.Member, stage uint32) protocol.Tx {
 	proof := c.Proof(task)

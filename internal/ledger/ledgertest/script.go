@@ -18,6 +18,8 @@ func (c *Chain) Honest(id protocol.Hash) []protocol.Tx {
 		txs = append(txs, c.Post(id, c.Prove(id)))
 	case task.Status == ledger.TaskRevealing && task.Attempt.Secret == nil:
 		txs = append(txs, c.RevealSecret(id))
+	case task.Attempt.Owed:
+		txs = append(txs, c.Disclose(id, task.Attempt.Batches))
 	}
 	for _, report := range task.Attempt.Committee {
 		txs = append(txs, c.Duties(task, report)...)

@@ -146,7 +146,7 @@ class Ledger:
         need(len(raw) <= 2**20)
         header, txs = decode(Block, raw)
         t, block_id = header.template, self.check_header(header)
-        replays = sum(bool({11, 12} & tx.action.keys()) for tx in txs)
+        replays = sum(bool({11, 12, 15} & tx.action.keys()) for tx in txs)
         need(len(txs) <= 4096 and replays <= 2 and t.tx_root == merkle_root([enc(tx) for tx in txs]))
         need((t.parent, t.height, t.difficulty) == (self.id, self.height + 1, self.difficulty) and self.time < t.time <= 2**60)
         need(wins(block_id, t.difficulty, t.weight) and t.weight <= self.largest_stage())
@@ -261,7 +261,21 @@ class Ledger:
     def review(self, task, attempt, a):
         need(a.duty.seat == ZERO and task.status != "proving" and attempt.reviews == int(a.done))
         attempt.reviews += 1
-        attempt.review = (0, 0) if a.done else self.allow(task.work.cost, task.work.data_bytes)
+        attempt.review, attempt.owed = (0, 0) if a.done else self.allow(task.work.cost, task.work.data_bytes), None
+
+    def demand(self, task, attempt, a):
+        need(a.duty.seat == ZERO and task.status == "challenge" and attempt.reviews == 1 and not attempt.demanded)
+        attempt.demanded, attempt.owed, attempt.review = True, 0, self.after("phase")
+
+    def disclose(self, task, attempt, a):
+        stages = attempt.proof.stages
+        batches, left = -(-stages // 512), stages - 512 * a.batch
+        need(a.duty.seat == attempt.prover and a.batch == attempt.owed and len(a.records) == min(left, 512))
+        need(includes(attempt.proof.root, merkle_root([enc(record) for record in a.records]), a.path, a.batch, batches))
+        need(all(record.end != DIVERGED for record in a.records[: left - 1]))
+        attempt.owed, attempt.review = a.batch + 1, self.after("phase")
+        if attempt.owed == batches:
+            attempt.owed, attempt.review = None, self.allow(task.work.cost, task.work.data_bytes)
 
     def fraud(self, task, attempt, a):
         seat, proof, record = self.seats.get(a.duty.seat), attempt.proof, a.record.record
@@ -380,7 +394,8 @@ class Ledger:
         group.holds += 1
         task.attempt = Thing(
             prover=prover.id, group=group, anchor=self.id, withheld=0, shown=set(), proof=None, secret=None, accusers=[], reviews=0,
-            review=(0, 0), committee={seat: Thing(votes=[], standing=None, commitment=None, flags={}) for seat in group.serving},
+            review=(0, 0), demanded=False, owed=None,
+            committee={seat: Thing(votes=[], standing=None, commitment=None, flags={}) for seat in group.serving},
         )
         for seat in [prover.id, *group.serving]:
             self.seats[seat].tasks.append(task.id)
@@ -420,8 +435,12 @@ class Ledger:
             task.status, task.deadline = "challenge", self.after("challenge", start)
         elif phase == "revealing" and late:
             self.convict(task, self.heavy(task), due=True)
-        elif phase == "challenge" and crowded:
+        elif phase == "challenge" and crowded and (attempt.reviews == 1 or any(self.wrong(attempt, r) for r in reports)):
             task.deadline = max(task.deadline[0], self.height) + 1, task.deadline[1]
+            if attempt.reviews == 1:
+                attempt.review = max(attempt.review[0], self.height) + 1, attempt.review[1]
+        elif phase == "challenge" and attempt.owed is not None and self.passed(attempt.review):
+            self.convict(task, self.heavy(task), due=True)
         elif phase == "challenge" and late and self.passed(attempt.review):
             self.settle(task)
 

@@ -76,9 +76,13 @@ def merkle_root(entries):
 
 
 def opens(opening, root, index, size):
+    return includes(root, leaf(enc(opening.record)), opening.path, index, size)
+
+
+def includes(root, digest, path, index, size):
     if not 0 <= index < size:
         return False
-    digest, path, last = leaf(enc(opening.record)), list(opening.path), size - 1
+    path, last = list(path), size - 1
     while last:
         if index ^ 1 <= last:
             if not path:
@@ -163,6 +167,8 @@ ACTIONS = {
     11: struct("fraud", duty=Duty, stage=N32, record=Opening, previous=lambda v: None if v is None else Opening(v), start_cid=Bytes),
     12: struct("evidence", header=Header),
     13: struct("review", duty=Duty, done=typed(bool)),
+    14: struct("demand", duty=Duty),
+    15: struct("disclose", duty=Duty, batch=N32, records=listed(Record), path=listed(Hash)),
 }
 
 
