@@ -214,3 +214,14 @@ func TestParquet(t *testing.T) {
 		wantNote(t, set, `Ignored column "tags": it holds lists`)
 	}
 }
+
+func TestParquetOfListsIsRefusedWithTheCause(t *testing.T) {
+	type embedded struct {
+		Vector []float32 `parquet:"vector,list"`
+		Kind   string    `parquet:"kind"`
+	}
+	var out bytes.Buffer
+	check(parquet.Write(&out, []embedded{{[]float32{1, 2}, "cat"}, {[]float32{3, 4}, "dog"}}))
+	_, err := LoadBytes("f", out.Bytes(), Options{})
+	wantRefusal(t, err, `no features|"vector": it holds lists, which must be expanded`)
+}

@@ -4,6 +4,8 @@ import (
 	"math"
 	"slices"
 	"testing"
+
+	"github.com/xuri/excelize/v2"
 )
 
 // checkLoaded holds a Set to its promises, and reads the same file again under its own schema.
@@ -52,6 +54,22 @@ func FuzzIDX(f *testing.F) {
 			if set, err := LoadBytes("f", file, opts); err == nil {
 				checkLoaded(t, file, set)
 			}
+		}
+	})
+}
+
+// FuzzArchives reaches our side of the libraries that read gzip, zip, xlsx and Parquet.
+func FuzzArchives(f *testing.F) {
+	arrays := map[string]string{"x.npy": npyFile(pixels, 4, 2, 3), "y.npy": npyFile(pixelLabels, 4)}
+	for _, seed := range []string{
+		zipped(arrays), zipped(map[string]string{"a.csv": clean}), gzipped(clean), parquetFile(),
+		workbook(func(b *excelize.File) { putTable(b, "Sheet1", 1, 1) }),
+	} {
+		f.Add([]byte(seed))
+	}
+	f.Fuzz(func(t *testing.T, file []byte) {
+		if set, err := LoadBytes("f", file, Options{}); err == nil {
+			checkLoaded(t, file, set)
 		}
 	})
 }

@@ -193,7 +193,7 @@ func (r reader) imageLabels(files []imageFile) (*labelList, error) {
 		case last >= 0 && spellings[last].text == file.class:
 			spellings[last].count++
 		default:
-			spellings = append(spellings, spelling{file.class, 1})
+			spellings = append(spellings, spelling{text: file.class, count: 1})
 			numeric = numeric && strings.Trim(file.class, "0123456789") == "" && len(file.class) < 16
 		}
 	}

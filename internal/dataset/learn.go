@@ -127,6 +127,8 @@ func (s *survey) countFeatures(schema *Schema) error {
 	switch {
 	case features == 0 && counter >= 0: // with nothing else, 1, 2, 3 is the x of a curve
 		schema.Columns[counter].Role, schema.Columns[counter].Reason, features = RoleNumber, "", 1
+	case features == 0 && len(ignored) == 0 && s.table.Separator == 0:
+		return errors.New(strings.Join(append([]string{"the table has one plain column, so no features beside the label."}, s.table.Notes()...), " "))
 	case features == 0 && len(ignored) == 0:
 		return errors.New("the table has one column, so no features beside the label; if it should have more, give the right --separator")
 	case features == 0:

@@ -24,6 +24,7 @@ func (s *sighting) add(line int, text []byte) {
 type spelling struct {
 	text  string
 	count int
+	word  bool // it is plain text, which spares parsing it again
 }
 
 // profile sums up a column's cells, which is all that its role is decided from.
@@ -90,6 +91,13 @@ func addRow(profiles []*profile, line int, cells [][]byte) {
 }
 
 func (p *profile) add(line int, text []byte) {
+	if p.texts.count > p.numbers && p.positions != nil {
+		if position, ok := p.positions[string(text)]; ok && p.spellings[position].word {
+			p.spellings[position].count++
+			p.texts.count++
+			return
+		}
+	}
 	value := cell.Parse(text)
 	switch {
 	case value.Kind == cell.Number:
@@ -113,7 +121,7 @@ func (p *profile) add(line int, text []byte) {
 		p.texts.add(line, text)
 	}
 	if p.positions != nil {
-		p.addSpelling(text)
+		p.addSpelling(text, value.Kind == cell.Text)
 	}
 }
 
@@ -161,7 +169,7 @@ func isCalendarNumber(number float64) bool {
 	return 1 <= month && month <= 12 && 1 <= day && day <= 31
 }
 
-func (p *profile) addSpelling(text []byte) {
+func (p *profile) addSpelling(text []byte, word bool) {
 	if position, ok := p.positions[string(text)]; ok {
 		p.spellings[position].count++
 		return
@@ -172,7 +180,7 @@ func (p *profile) addSpelling(text []byte) {
 	}
 	kept := string(text)
 	p.positions[kept] = len(p.spellings)
-	p.spellings = append(p.spellings, spelling{kept, 1})
+	p.spellings = append(p.spellings, spelling{kept, 1, word})
 }
 
 // overflows reports whether the rest of the file need not be read to refuse the column.

@@ -135,7 +135,7 @@ func (p *profile) isSpoiltNumbers() bool {
 func (p *profile) wordSpellings() int {
 	count := 0
 	for _, s := range p.spellings {
-		if cell.Parse([]byte(s.text)).Kind == cell.Text {
+		if s.word {
 			count++
 		}
 	}

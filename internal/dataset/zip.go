@@ -120,7 +120,7 @@ func (r reader) openMember(member *zip.File) (*content, error) {
 
 func (r reader) openWorkbook(stored *io.SectionReader, members []*zip.File, unpacked uint64) (*content, error) {
 	if unpacked > table.MaxWorkbookBytes {
-		return nil, fmt.Errorf("the workbook unpacks to more than the limit of %d GiB; save the sheet as CSV", table.MaxWorkbookBytes>>30)
+		return nil, fmt.Errorf("the workbook unpacks to more than the limit of %d MiB; save the sheet as CSV", table.MaxWorkbookBytes>>20)
 	}
 	// excelize takes a sheet that breaks off for a shorter one.
 	for _, member := range members {

@@ -3,6 +3,7 @@ package cell
 import (
 	"fmt"
 	"math"
+	"math/big"
 	"math/rand/v2"
 	"regexp"
 	"strconv"
@@ -72,4 +73,21 @@ func FuzzParse(f *testing.F) {
 			t.Fatalf("%q reads as %+v, want %v", text, value, want)
 		}
 	})
+}
+
+func TestLongFractionsAreReadAsStrconvReadsThem(t *testing.T) {
+	random := rand.New(rand.NewPCG(1, 2))
+	texts := []string{"0.0000000000000000", "9.999999999999999999e+18", "9007199254740993.0000", "9.007199254740993000e+15", "99.999999999999999999"}
+	for range 30_000 {
+		number := random.NormFloat64() * math.Pow10(random.IntN(40)-20)
+		halfway := new(big.Float).SetPrec(54).SetFloat64(number)
+		halfway.Add(halfway, big.NewFloat(math.Nextafter(number, 0))).SetMantExp(halfway, -1)
+		texts = append(texts, strconv.FormatFloat(number, 'f', -1, 64), strconv.FormatFloat(number, 'e', 4+random.IntN(17), 64), halfway.Text('e', 18))
+	}
+	for _, text := range texts {
+		want, _ := strconv.ParseFloat(text, 64)
+		if point, comma := Parse([]byte(text)).Point, Parse([]byte(strings.Replace(text, ".", ",", 1))).Comma; point != want || comma != want {
+			t.Fatalf("%s is read as %v and %v", text, point, comma)
+		}
+	}
 }

@@ -3,6 +3,7 @@ package cell
 import (
 	"bytes"
 	"math"
+	"math/bits"
 	"strconv"
 	"unicode"
 	"unicode/utf8"
@@ -23,32 +24,36 @@ func Parse(text []byte) Value {
 	if len(text) > 0 && text[0] == '-' {
 		sign, start = -1, 1
 	}
-	i, mantissa := start, int64(0)
+	i, mantissa := start, uint64(0)
 	for ; i < len(text) && isDigit(text[i]); i++ {
-		mantissa = mantissa*10 + int64(text[i]-'0')
+		mantissa = mantissa*10 + uint64(text[i]-'0')
 	}
 	whole := i - start
 	if whole == 0 || whole > exactDigits {
 		return parseSpelled(text)
 	}
 	if i == len(text) {
-		number := sign * float64(mantissa)
+		number := sign * float64(int64(mantissa))
 		return Value{Point: number, Comma: number, Kind: Number}
 	}
 	mark := text[i]
 	for i++; i < len(text) && isDigit(text[i]); i++ {
-		mantissa = mantissa*10 + int64(text[i]-'0')
+		mantissa = mantissa*10 + uint64(text[i]-'0')
 	}
 	decimals := i - start - whole - 1
 	if i < len(text) || mark != '.' && mark != ',' || decimals == 0 || whole+decimals > exactDigits {
-		if (mark == '.' || mark == ',') && decimals > 3 && (i == len(text) || text[i]|0x20 == 'e') {
-			return parseLong(text, start+whole)
+		if (mark == '.' || mark == ',') && decimals > 3 && fits64Bits(text[start:i]) {
+			if number, ok := scaleLong(mantissa, decimals, text[i:]); ok && mark == '.' {
+				return Value{Point: sign * number, Comma: nan, Kind: Number}
+			} else if ok {
+				return Value{Point: nan, Comma: sign * number, Kind: Number}
+			}
 		}
 		return parseSpelled(text)
 	}
-	asDecimal, asThousands := sign*float64(mantissa)/powersOfTen[decimals], nan
+	asDecimal, asThousands := sign*float64(int64(mantissa))/powersOfTen[decimals], nan
 	if decimals == 3 && whole <= 3 && text[start] != '0' {
-		asThousands = sign * float64(mantissa)
+		asThousands = sign * float64(int64(mantissa))
 	}
 	if mark == '.' {
 		return Value{Point: asDecimal, Comma: asThousands, Kind: Number}
@@ -56,19 +61,42 @@ func Parse(text []byte) Value {
 	return Value{Point: asThousands, Comma: asDecimal, Kind: Number}
 }
 
-// parseLong reads a long fraction with any exponent, which is how pandas and NumPy write every number.
-func parseLong(text []byte, markAt int) Value {
-	var buffer [32]byte
-	plain := append(buffer[:0], text...)
-	plain[markAt] = '.'
-	number, err := strconv.ParseFloat(string(plain), 64)
-	switch {
-	case err != nil || bytes.IndexByte(text, '_') >= 0: // strconv allows Go's 1_000
-		return parseSpelled(text)
-	case text[markAt] == ',':
-		return Value{Point: nan, Comma: number, Kind: Number}
+// fits64Bits takes digits with one decimal mark among them.
+func fits64Bits(digits []byte) bool {
+	const most = 19
+	return len(digits) <= most+1 || len(bytes.TrimLeft(digits, "0.,")) <= most
+}
+
+var powersOfFive = func() (powers [28]uint64) { // all that fit
+	powers[0] = 1
+	for i := range powers[1:] {
+		powers[i+1] = 5 * powers[i]
 	}
-	return Value{Point: number, Comma: nan, Kind: Number}
+	return powers
+}()
+
+// scaleLong finishes a long fraction with no exponent or one like e-05, which is how pandas
+// and NumPy write every number. It gives strconv's result without reading the digits again.
+func scaleLong(mantissa uint64, decimals int, exponent []byte) (float64, bool) {
+	if len(exponent) > 0 {
+		if len(exponent) != 4 || exponent[0]|0x20 != 'e' || exponent[1] != '+' && exponent[1] != '-' || !isDigit(exponent[2]) || !isDigit(exponent[3]) {
+			return 0, false
+		}
+		power := int(exponent[2]-'0')*10 + int(exponent[3]-'0')
+		if exponent[1] == '-' {
+			power = -power
+		}
+		decimals -= power
+	}
+	if decimals < 0 || decimals >= len(powersOfFive) {
+		return 0, false
+	}
+	// 10^d is 5^d * 2^d. With both sides shifted to the top, the quotient has 62 or 63 bits, and
+	// any remainder goes into its last, so that converting it rounds as the exact value would.
+	up, down := bits.LeadingZeros64(mantissa), bits.LeadingZeros64(powersOfFive[decimals])
+	quotient, remainder := bits.Div64(mantissa<<up>>2, mantissa<<up<<62, powersOfFive[decimals]<<down)
+	powerOfTwo := math.Float64frombits(uint64(1023+down-up-62-decimals) << 52)
+	return float64(int64(quotient|min(remainder, 1))) * powerOfTwo, true
 }
 
 // Small reads a cell of one to three digits. It is Parse for the commonest
@@ -91,7 +119,7 @@ func isDigit(c byte) bool { return c-'0' <= 9 }
 // parseSpelled reads all that Parse's short path leaves: exponents, long fractions,
 // thousands marks, units, accountants' signs and words.
 func parseSpelled(text []byte) Value {
-	if len(text) == 0 || len(text) > maxNumberBytes || text[0]|0x20-'a' < 26 {
+	if len(text) == 0 || len(text) > maxNumberBytes || text[0]|0x20-'a' < 26 || hasInnerDash(text) {
 		return parseWord(text)
 	}
 	var buffer [64]byte
@@ -111,6 +139,11 @@ func parseSpelled(text []byte) Value {
 		}
 	}
 	return value
+}
+
+// hasInnerDash spots a date such as 2024-01-31 early, since a table may hold millions.
+func hasInnerDash(text []byte) bool {
+	return len(text) > 5 && text[4] == '-' && isDigit(text[3]) && isDigit(text[5])
 }
 
 // appendPlain copies text with typographic and full-width characters made ASCII.

@@ -77,7 +77,7 @@ func parquetColumns(file *parquet.File, decimal byte) (columns []parquetColumn, 
 		column := parquetColumn{strings.Join(path, "."), leaf.ColumnIndex, valueWriter(leaf.Node.Type(), decimal)}
 		switch {
 		case leaf.MaxRepetitionLevel > 0:
-			notes = append(notes, fmt.Sprintf("Ignored column %s: it holds lists.", cell.Quote(path[0])))
+			notes = append(notes, fmt.Sprintf("Ignored column %s: it holds lists, which must be expanded into columns to be used.", cell.Quote(path[0])))
 		case strings.HasPrefix(column.name, "__index_level_"):
 			notes = append(notes, fmt.Sprintf("Ignored column %s: an unnamed index.", cell.Quote(column.name)))
 		case slices.Contains(pandas.Index, any(column.name)):

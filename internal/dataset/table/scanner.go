@@ -2,9 +2,11 @@ package table
 
 import (
 	"bytes"
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
+	"math/bits"
 	"unicode/utf8"
 
 	"github.com/sedulity-chain/sedulity/internal/dataset/cell"
@@ -92,18 +94,10 @@ func (s *scanner) scanBuffer(data []byte, atEnd bool, visit Visitor) (int, error
 // split puts the first record of data in s.cells, and returns its size in bytes and in lines.
 func (s *scanner) split(data []byte, atEnd bool) (size, lines int, err error) {
 	s.unescaped = s.unescaped[:0]
-	cells, i, separator := s.cells[:0], 0, s.separator
+	cells, i := s.cells[:0], 0
 	for lines = 1; ; i++ {
-		// Most cells are bare ASCII followed by the separator, and need none of the care below.
-		for i < len(data) && isBare(data[i]) && data[i] != separator && len(cells) < MaxColumns {
-			end := i + 1
-			for end < len(data) && !s.stops[data[end]] {
-				end++
-			}
-			if end == len(data) || data[end] != separator || !isBare(data[end-1]) {
-				break
-			}
-			cells, i = append(cells, data[i:end]), end+1
+		if s.separator != ' ' {
+			cells, i = appendBare(cells, data, i, s.separator)
 		}
 		i = s.skipPadding(data, i)
 		start := i
@@ -140,8 +134,26 @@ func (s *scanner) split(data []byte, atEnd bool) (size, lines int, err error) {
 	return min(i+1, len(data)), lines, nil
 }
 
-// isBare reports whether c is printable ASCII that comes after the space and the quote.
-func isBare(c byte) bool { return c-'#' <= '~'-'#' }
+// appendBare takes the cells from data[start] on that need no care, which are most: those
+// that end in the separator and hold no space, quote, control byte or non-ASCII. It looks
+// at eight bytes at a time, and marks a byte by its top bit.
+func appendBare(cells [][]byte, data []byte, start int, separator byte) (_ [][]byte, next int) {
+	const ones, tops = 0x0101010101010101, 0x8080808080808080
+	for at := start; at+8 <= len(data) && len(cells) < MaxColumns; at += 8 {
+		word := binary.LittleEndian.Uint64(data[at:])
+		unlike := word ^ ones*uint64(separator)
+		separators := ^((unlike | tops) - ones | unlike) & tops
+		careful := (^((word | tops) - ones*'#') | word) & tops &^ separators
+		for separators &= careful&-careful - 1; separators != 0; separators &= separators - 1 {
+			end := at + bits.TrailingZeros64(separators)/8
+			cells, start = append(cells, data[start:end]), end+1
+		}
+		if careful != 0 {
+			break
+		}
+	}
+	return cells, start
+}
 
 func (s *scanner) skipPadding(data []byte, i int) int {
 	for i < len(data) && (data[i] == ' ' || data[i] == '\t' && s.separator != '\t') {

@@ -44,3 +44,23 @@ func TestScannerReadsWhatEncodingCSVWrites(t *testing.T) {
 		}
 	}
 }
+
+// The path that takes eight bytes at a time may take only bare cells, and must lose no byte.
+func FuzzBareCells(f *testing.F) {
+	f.Add([]byte("1,,22,-3.5,#,~,\x7f,4444,a b,9,9,9,9,9"), uint8(0))
+	f.Add([]byte("1\t2\t\t\x89\t!\t\"x\"\t\n1\t2\t3\t4"), uint8(1))
+	f.Fuzz(func(t *testing.T, data []byte, pick uint8) {
+		separator := ",\t;!\x01"[pick%5]
+		cells, next := appendBare(nil, data, 0, separator)
+		var want []byte
+		for _, text := range cells {
+			if slices.ContainsFunc(text, func(c byte) bool { return c < '#' || c > 0x7f || c == separator }) {
+				t.Fatalf("%q is not bare", text)
+			}
+			want = append(append(want, text...), separator)
+		}
+		if !bytes.Equal(data[:next], want) {
+			t.Fatalf("took %q as %q", data[:next], cells)
+		}
+	})
+}

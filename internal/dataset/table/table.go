@@ -204,12 +204,14 @@ func isComment(first string) bool {
 // isRule recognises the line of dashes that Markdown and SQL clients put under a header.
 func isRule(cells [][]byte) bool {
 	for _, text := range cells {
-		if len(text) > 0 && (len(text) < 3 || len(bytes.Trim(text, "-=:+")) > 0) {
+		if len(text) > 0 && (len(text) < 3 || !isRuleMark(rune(text[1])) || len(bytes.TrimFunc(text, isRuleMark)) > 0) {
 			return false
 		}
 	}
 	return true
 }
+
+func isRuleMark(r rune) bool { return r == '-' || r == '=' || r == ':' || r == '+' }
 
 func isTotalWord(text []byte) bool {
 	if c := text[0] | 0x20; len(text) > 12 || c != 't' && c != 's' && c != 'g' {

@@ -16,8 +16,8 @@ import (
 
 // Limits on a workbook, which is held in memory.
 const (
-	MaxWorkbookBytes = 1 << 30 // unpacked
-	MaxSheetCells    = 20_000_000
+	MaxWorkbookBytes = 512 << 20  // unpacked, which is some 15 million filled cells
+	MaxSheetCells    = 20_000_000 // with the empty ones
 )
 
 // OpenWorkbook opens one sheet of an xlsx file.
