@@ -110,10 +110,12 @@ func (p problem) epochs(batchSize int) int {
 	return max((leastSteps+steps-1)/steps, min(samples/p.rows, most), 3)
 }
 
-// weightDecay is stronger the fewer the rows, which keeps a long run on a small
-// table from learning it by heart.
+// weightDecay is stronger the fewer the rows, which keeps a long run on a small table
+// from learning it by heart. With very few features, few rows can already show a curve.
 func (p problem) weightDecay() float64 {
-	hundredths := min(max(55_000/p.rows, 1), 200)
+	const many = 6
+	features := min(p.features(), many)
+	hundredths := min(max(55_000*features*features/(many*many)/p.rows, 1), 200)
 	return float64(hundredths) / 100
 }
 

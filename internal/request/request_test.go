@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"math"
 	"os"
 	"path/filepath"
 	"reflect"
@@ -140,6 +141,21 @@ func TestRegressionIsScoredInTheUsersUnits(t *testing.T) {
 	must(t, err)
 	if rmse := *assessment.RMSE; rmse < 1 || rmse > 1500 {
 		t.Fatalf("the error is %g, for prices that deviate by 14,000", rmse)
+	}
+}
+
+func TestTheDefaultModelFollowsACurve(t *testing.T) {
+	text := "x,y\n"
+	for i := range 200 {
+		x := float64(i*77%200)/200*12 - 6
+		text += fmt.Sprintf("%.4f,%.4f\n", x, math.Sin(2*x))
+	}
+	r, err := Load(write(t, t.TempDir(), "wave.csv", text), Options{})
+	must(t, err)
+	assessment, err := r.Assess(t.Context(), train(t, r, protocol.Hash{}), work.Machine{})
+	must(t, err)
+	if *assessment.RMSE > assessment.Baseline/4 {
+		t.Fatalf("the error is %g, and that of the mean %g", *assessment.RMSE, assessment.Baseline)
 	}
 }
 
