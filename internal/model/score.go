@@ -10,7 +10,7 @@ import (
 )
 
 // maxConfusionClasses bounds the confusion matrix, which grows as their square.
-const maxConfusionClasses = 40
+const maxConfusionClasses = 100
 
 // Score says how well a model does on labelled rows.
 type Score struct {

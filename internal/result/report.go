@@ -23,10 +23,12 @@ const (
 )
 
 type chart struct {
-	Points      string // for an SVG polyline
-	Top, Bottom float64
-	Last        float64
+	Points  string // for an SVG polyline
+	Decades []gridLine
+	Last    float64
 }
+
+type gridLine struct{ Y, Loss float64 }
 
 func renderReport(run Run, d *delivery) ([]byte, error) {
 	page, err := template.New("").Funcs(template.FuncMap{"plain": printable.Line}).Parse(reportTemplate)
@@ -53,7 +55,9 @@ func drawChart(losses []float32) *chart {
 		for _, loss := range group {
 			sum += float64(loss)
 		}
-		means = append(means, max(sum/float64(len(group)), 0))
+		if sum >= 0 && !math.IsInf(sum, 0) { // a prover may have claimed anything
+			means = append(means, sum/float64(len(group)))
+		}
 	}
 	if len(means) == 0 || slices.Max(means) == 0 {
 		return nil
@@ -69,5 +73,9 @@ func drawChart(losses []float32) *chart {
 		depth := min((top-math.Log10(mean))/(top-bottom), 1)
 		fmt.Fprintf(&points, "%.1f,%.1f ", float64(chartWidth*i)/float64(len(means)-1), chartHeight*depth)
 	}
-	return &chart{Points: points.String(), Top: math.Pow(10, top), Bottom: math.Pow(10, bottom), Last: means[len(means)-1]}
+	drawn := &chart{Points: points.String(), Last: means[len(means)-1]}
+	for decade := top; decade >= bottom; decade-- {
+		drawn.Decades = append(drawn.Decades, gridLine{Y: chartHeight * (top - decade) / (top - bottom), Loss: math.Pow(10, decade)})
+	}
+	return drawn
 }

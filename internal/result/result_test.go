@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"math"
 	"os"
 	"path/filepath"
 	"strings"
@@ -265,6 +266,13 @@ func TestOnlyAResultIsEverReplaced(t *testing.T) {
 	}
 	t.Chdir(path)
 	wantError(t, CheckPath(".", true), "current folder")
+}
+
+func TestTheLossCurveLeavesOutWhatIsNoLoss(t *testing.T) {
+	got := drawChart([]float32{10, float32(math.NaN()), 1, float32(math.Inf(1)), -3, 0.125})
+	if got.Points != "0.0,0.0 300.0,90.0 600.0,171.3 " || len(got.Decades) != 3 || got.Decades[1] != (gridLine{90, 1}) {
+		t.Fatalf("%+v", got)
+	}
 }
 
 func FuzzSums(f *testing.F) {
