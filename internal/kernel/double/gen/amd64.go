@@ -106,7 +106,6 @@ func (x x86) pack(width int) {
 
 // tile keeps the sums in the first registers, and a term of the right operand after them.
 func (x x86) tile() {
-	const leftAhead = 16 * cacheLine
 	x.begin(x.tileName(), tileSignature)
 	to, from, left, right, terms := x.argument("to"), x.argument("from"), x.argument("left"), x.argument("right"), x.argument("terms")
 	sums := x.rows * x.vectors()
@@ -116,20 +115,17 @@ func (x x86) tile() {
 	for offset := 0; offset < 8*x.lanes*sums; offset += cacheLine {
 		x.PREFETCHT0(x.at(from, sums).Offset(offset)) // the next tile
 	}
+	if !x.wide() { // a term is only six cycles, so the loop's own instructions would show
+		const unrolled = 4
+		x.Label("terms")
+		x.CMPQ(terms, op.U8(unrolled))
+		x.JLE(op.LabelRef("term"))
+		x.terms(left, right, unrolled)
+		x.SUBQ(op.U8(unrolled), terms)
+		x.JMP(op.LabelRef("terms"))
+	}
 	x.Label("term")
-	x.PREFETCHT0(op.Mem{Base: left, Disp: leftAhead})
-	for v := range x.vectors() {
-		x.VMOVUPD(x.at(right, v), x.vector(sums+v))
-	}
-	factor := x.vector(sums + x.vectors())
-	for row := range x.rows {
-		x.VBROADCASTSD(op.Mem{Base: left, Disp: 8 * row}, factor)
-		for v := range x.vectors() {
-			x.VFMADD231PD(x.vector(sums+v), factor, x.vector(row*x.vectors()+v))
-		}
-	}
-	x.ADDQ(op.U8(8*x.rows), left)
-	x.ADDQ(op.U32(8*x.columns), right)
+	x.terms(left, right, 1)
 	x.DECQ(terms)
 	x.JNZ(op.LabelRef("term"))
 
@@ -143,6 +139,34 @@ func (x x86) tile() {
 		}
 	}
 	x.returnSumOfLanes()
+}
+
+// terms takes so many terms into the sums, and moves on past them.
+func (x x86) terms(left, right reg.Register, count int) {
+	const leftAhead = 16 * cacheLine
+	sums := x.rows * x.vectors()
+	factor := x.vector(sums + x.vectors())
+	for term := range count {
+		offset := 8 * x.rows * term
+		if offset%cacheLine == 0 {
+			x.PREFETCHT0(op.Mem{Base: left, Disp: leftAhead + offset})
+		}
+		for v := range x.vectors() {
+			x.VMOVUPD(x.at(right, term*x.vectors()+v), x.vector(sums+v))
+		}
+		for row := range x.rows {
+			x.VBROADCASTSD(op.Mem{Base: left, Disp: offset + 8*row}, factor)
+			for v := range x.vectors() {
+				x.VFMADD231PD(x.vector(sums+v), factor, x.vector(row*x.vectors()+v))
+			}
+		}
+	}
+	if step := 8 * x.rows * count; step < 128 {
+		x.ADDQ(op.U8(step), left)
+	} else {
+		x.ADDQ(op.U32(step), left)
+	}
+	x.ADDQ(op.U32(8*x.columns*count), right)
 }
 
 // returnSumOfLanes returns the sum of the integers in the first register.
