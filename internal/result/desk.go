@@ -30,8 +30,8 @@ const (
 )
 
 // desk is where a local run keeps its checkpoints until the result is written.
-// Each task has a folder of its own in it, so a call with other settings neither
-// resumes from them nor destroys them.
+// Each task has a folder of its own in it, so a call with other settings does not
+// resume from them, and leaves them alone until its own result has taken the name.
 type desk struct {
 	root  string
 	dir   string
