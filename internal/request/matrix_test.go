@@ -108,7 +108,7 @@ func TestBadMatrixTasksAreRefused(t *testing.T) {
 }
 
 func TestTheWarningAboutMovingMatrices(t *testing.T) {
-	for side, want := range map[int]bool{100: true, 4000: true, 10_000: false} {
+	for side, want := range map[int]bool{100: true, 3000: true, 3200: false} {
 		notes := strings.Join(matrixNotes(matmul.Spec{Products: []matmul.Shape{{Rows: side, Terms: side, Columns: side}}}), "\n")
 		if strings.Contains(notes, "Warning") != want || !strings.Contains(notes, "not secrecy") {
 			t.Errorf("side %d: %s", side, notes)

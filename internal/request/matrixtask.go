@@ -6,6 +6,8 @@ import (
 	"errors"
 	"fmt"
 	"path/filepath"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/sedulity-chain/sedulity/internal/dataset"
@@ -21,10 +23,10 @@ const maxMatrixBytes = 4 << 30
 // maxListedProducts is how many products the notes and the report go through.
 const maxListedProducts = 8
 
-// The speeds behind the warning: a gigabit link, and one core with AVX-512.
+// The speeds behind the warning: a gigabit link, and one core with AVX2.
 const (
 	linkBytesPerSecond    = 125e6
-	multiplyAddsPerSecond = 40e9
+	multiplyAddsPerSecond = 16e9
 )
 
 const domainMatrixSeed protocol.Domain = "matmul/seed"
@@ -151,9 +153,9 @@ func (l *matrixLoader) add(entry productEntry) error {
 
 func (l *matrixLoader) matrix(path string) (*dataset.Matrix, error) {
 	m, err := dataset.LoadMatrix(l.file.resolve(path), l.read)
-	if err == nil && len(l.operands) < maxListedProducts {
-		for _, note := range m.Notes {
-			l.notes = append(l.notes, printable.Line(filepath.Base(path))+": "+note)
+	if err == nil && len(m.Notes) > 0 && len(l.operands) < maxListedProducts {
+		if note := printable.Line(filepath.Base(path)) + ": " + strings.Join(m.Notes, " "); !slices.Contains(l.notes, note) {
+			l.notes = append(l.notes, note)
 		}
 	}
 	return m, err
