@@ -50,7 +50,7 @@ func newDataCommand() *cobra.Command {
 			if err := opts.Validate(); err != nil {
 				return wrongCall{err}
 			}
-			set, err := dataset.Load(args[0], opts)
+			set, err := unlessInterrupted(cmd.Context(), func() (*dataset.Set, error) { return dataset.Load(args[0], opts) })
 			if err != nil {
 				return err
 			}

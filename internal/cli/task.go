@@ -56,13 +56,12 @@ func loadRequest(cmd *cobra.Command, path string, opts request.Options) (*reques
 	if err := checkTaskFlags(cmd, opts); err != nil {
 		return nil, err
 	}
-	var asked *request.Request
-	var err error
-	if path == "" {
-		asked, err = request.Digits(opts)
-	} else {
-		asked, err = request.Load(path, opts)
-	}
+	asked, err := unlessInterrupted(cmd.Context(), func() (*request.Request, error) {
+		if path == "" {
+			return request.Digits(opts)
+		}
+		return request.Load(path, opts)
+	})
 	if err != nil {
 		return nil, err
 	}

@@ -31,7 +31,7 @@ func newTaskNewCommand() *cobra.Command {
 					return err
 				}
 			}
-			text, err := request.NewTaskFile(args[0], filepath.Dir(out), opts)
+			text, err := unlessInterrupted(cmd.Context(), func() ([]byte, error) { return request.NewTaskFile(args[0], filepath.Dir(out), opts) })
 			if err != nil {
 				return err
 			}
