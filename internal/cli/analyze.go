@@ -61,7 +61,7 @@ func newAnalyzeCommand() *cobra.Command {
 }
 
 func fillFromGenesis(path string, given func(flag string) bool, game *incentive.Game, race *incentive.Race) error {
-	genesis, err := loadGenesisFile(path)
+	genesis, err := readGenesis(path)
 	if err != nil {
 		return err
 	}

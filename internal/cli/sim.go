@@ -3,6 +3,7 @@ package cli
 import (
 	"fmt"
 	"io"
+	"math"
 	"text/tabwriter"
 
 	"github.com/spf13/cobra"
@@ -15,14 +16,14 @@ func newSimCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "sim",
 		Short: "Simulate a network of miners, and measure its useful work and its forks",
-		Long: "Simulate a network of miners with synthetic work and a full queue of tasks, under the\n" +
-			"ledger's own rules. Times are reported in the paper's stages of 4 epochs, whatever the\n" +
-			"length of the network's own stages. Each result has its 95% confidence interval.",
+		Long: "Simulate a network of miners with synthetic work, under the ledger's own rules. Times are\n" +
+			"reported in the paper's stages of 4 epochs, whatever the length of the network's own stages.\n" +
+			"Each result has its 95% confidence interval.",
 		Example: "  sedulity sim --p 0.00005\n" +
 			"  sedulity sim --preset tuned\n" +
 			"  sedulity sim --alpha 1 --gamma 0 --dishonest 0.1 --rho 0\n" +
-			"  sedulity sim --genesis genesis.json --cores 2 --stage-time 20ms --task-stages 2000 \\\n" +
-			"      --model-mb 1 --bandwidth 90",
+			"  sedulity sim --genesis genesis.json --miners 200 --seats 4\n" +
+			"  sedulity sim --devnet net --task examples/fashion-mlp.toml --open-tasks 2",
 		Args: cobra.NoArgs,
 	}
 	flags := addSimFlags(cmd)
@@ -70,7 +71,11 @@ func (r simReport) write(out io.Writer) {
 		r.Preset, s.Miners, s.Miners*s.Seats, s.Stages, r.Blocks, r.Tasks)
 	w := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
 	fmt.Fprintf(w, "Block interval\t%.2f ± %.2f\tstages of 4 epochs, or %.3g s\n", r.BlockInterval, margin.BlockInterval, r.BlockSeconds)
+	fmt.Fprintf(w, "Task time\t%.0f ± %.0f\tstages from assignment to verdict, or %.0f s\n", r.TaskTime, margin.TaskTime, r.TaskTime*s.PaperStage())
 	row := func(name string, value, margin float64, meaning string) {
+		if math.Abs(value) < 5e-5 {
+			value = 0 // and not "-0.0000"
+		}
 		fmt.Fprintf(w, "%s\t%.4f ± %.4f\t%s\n", name, value, margin, meaning)
 	}
 	row("Fork rate", r.ForkRate, margin.ForkRate, "of heights have a second winner")
@@ -96,6 +101,9 @@ func (r simReport) write(out io.Writer) {
 	fmt.Fprintf(out, "A private fork keeps pace from %.3f of the mining power.\n", r.MaxAdversaryShare)
 	if s.Rules != sim.ChainRules {
 		return
+	}
+	if seats := s.Miners * s.Seats; seats > protocol.MaxSeats {
+		fmt.Fprintf(out, "A real chain holds at most %d seats, not %d.\n", protocol.MaxSeats, seats)
 	}
 	allNew := s.Config
 	allNew.NewData = 1

@@ -10,12 +10,13 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/sedulity-chain/sedulity/internal/atomicfile"
+	"github.com/sedulity-chain/sedulity/internal/sim"
 	"github.com/sedulity-chain/sedulity/internal/sim/figures"
 )
 
 func newSimFiguresCommand() *cobra.Command {
 	var (
-		options figures.Options
+		options = figures.Options{Measure: sim.Run}
 		out     string
 		force   bool
 	)

@@ -1,24 +1,24 @@
 package cli
 
 import (
-	"cmp"
 	"fmt"
-	"io"
 	"math"
-	"os"
 	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/sedulity-chain/sedulity/internal/protocol"
 	"github.com/sedulity-chain/sedulity/internal/sim"
+	"github.com/sedulity-chain/sedulity/internal/work"
 )
 
-// simFlags describe a simulated network: a preset or a genesis file, and changes to it.
+// simFlags describe a simulated network: a preset, a genesis file or a devnet, and
+// changes to it.
 type simFlags struct {
-	cmd             *cobra.Command
-	preset, genesis string
-	changes         []func(*sim.Config) error // in the order of the flags' definitions
+	cmd                     *cobra.Command
+	preset, genesis, devnet string
+	machine                 work.Machine              // on which a task's stage is timed
+	changes                 []func(*sim.Config) error // in the order of the flags' definitions
 }
 
 // simSetting defines a flag that changes the network only if it is given.
@@ -46,7 +46,7 @@ func simShare(f *simFlags, name, usage string, most float64, field func(*sim.Con
 	usage += presetValues(func(c *sim.Config) float64 { return field(c).Float() })
 	simSetting(f, f.cmd.Flags().Float64, name, usage, func(config *sim.Config, value float64) error {
 		if !(value >= 0 && value <= most) {
-			return fmt.Errorf("%s must be 0 to %g, not %g", name, most, value)
+			return wrongCallf("%s must be 0 to %g, not %g", name, most, value)
 		}
 		*field(config) = protocol.Share(math.Round(value * float64(protocol.Whole)))
 		return nil
@@ -66,13 +66,14 @@ func addSimFlags(cmd *cobra.Command) *simFlags {
 	flags.SortFlags = false
 	flags.StringVar(&f.preset, "preset", "paper", "paper, or tuned for this project's protocol on the paper's network")
 	flags.StringVar(&f.genesis, "genesis", "", "simulate the chain of this genesis `file`; what the file cannot know is as in tuned")
+	flags.StringVar(&f.devnet, "devnet", "", "simulate the devnet in this `folder`: its genesis, nodes and idle share, on this machine's cores")
 	simField(f, flags.Int, "stages", "length of the measurement, in the paper's stages of 4 epochs", func(c *sim.Config) *int { return &c.Stages })
 	simField(f, flags.Uint64, "seed", "the same seed gives the same result", func(c *sim.Config) *uint64 { return &c.Seed })
 	f.addLottery()
 	f.addMiners()
 	f.addTasks()
 	f.addVerification()
-	cmd.MarkFlagsMutuallyExclusive("preset", "genesis")
+	cmd.MarkFlagsMutuallyExclusive("preset", "genesis", "devnet")
 	cmd.MarkFlagsMutuallyExclusive("p", "block-time")
 	cmd.MarkFlagsMutuallyExclusive("tau", "stage-time")
 	cmd.MarkFlagsMutuallyExclusive("epochs", "task-stages")
@@ -83,13 +84,13 @@ func (f *simFlags) addLottery() {
 	flags := f.cmd.Flags()
 	simSetting(f, flags.Float64, "p", "a fixed chance that a stage wins a block (paper 0.0001)", func(c *sim.Config, p float64) error {
 		if c.P = p; !(p > 0 && p <= 0.5) {
-			return fmt.Errorf("p must be above 0 and at most 0.5, not %g", p)
+			return wrongCallf("p must be above 0 and at most 0.5, not %g", p)
 		}
 		return nil
 	})
 	simSetting(f, flags.Float64, "block-time", "`seconds` between blocks, which the target then follows (tuned 34)", func(c *sim.Config, seconds float64) error {
 		if !(seconds >= 0.01 && seconds <= 3600) {
-			return fmt.Errorf("block-time must be 0.01 to 3600 seconds, not %g", seconds)
+			return wrongCallf("block-time must be 0.01 to 3600 seconds, not %g", seconds)
 		}
 		c.P, c.Params.Lottery.BlockInterval = 0, protocol.Millis(math.Round(seconds*1000))
 		return nil
@@ -101,8 +102,9 @@ func (f *simFlags) addMiners() {
 	flags := f.cmd.Flags()
 	simField(f, flags.Int, "miners", "number of miners, n", func(c *sim.Config) *int { return &c.Miners })
 	simField(f, flags.Int, "seats", "seats for each miner", func(c *sim.Config) *int { return &c.Seats })
+	simField(f, flags.Int, "followers", "nodes with no seat, which only replay blocks", func(c *sim.Config) *int { return &c.Followers })
 	simField(f, flags.Float64, "speed-ratio", "how much faster the fastest miner is than the slowest", func(c *sim.Config) *float64 { return &c.SpeedRatio })
-	simField(f, flags.Float64, "cores", "cores that all miners share, as on a devnet; 0 gives each its own", func(c *sim.Config) *float64 { return &c.Cores })
+	simField(f, flags.Float64, "cores", "cores that all nodes share, as on a devnet; 0 gives each its own", func(c *sim.Config) *float64 { return &c.Cores })
 	simField(f, flags.Float64, "idle-share", "share of a miner's spare time that goes to redundant work", func(c *sim.Config) *float64 { return &c.IdleShare })
 	simField(f, flags.Float64, "bandwidth", "each miner's `MB/s`", func(c *sim.Config) *float64 { return &c.Bandwidth })
 	simField(f, flags.Float64, "dishonest", "share of the miners that forge stages as provers", func(c *sim.Config) *float64 { return &c.Dishonest })
@@ -114,12 +116,14 @@ func (f *simFlags) addTasks() {
 	simField(f, flags.Float64, "epoch-time", "`seconds` that an epoch takes a mean miner", func(c *sim.Config) *float64 { return &c.EpochTime })
 	simField(f, flags.Float64, "tau", "`epochs` in a stage", func(c *sim.Config) *float64 { return &c.Tau })
 	simSetting(f, flags.Duration, "stage-time", "a stage's time on a free core, such as 20ms, in place of --tau", func(c *sim.Config, took time.Duration) error {
-		c.Tau = took.Seconds() / c.EpochTime
+		c.SetStageTime(took)
 		return nil
 	})
+	simSetting(f, flags.String, "task", "make every task like this task `file` or data file, and time its stage on this machine", f.setTask)
+	simField(f, flags.Int, "open-tasks", "tasks that requesters keep on the chain, replacing each as it ends; 0 for a pool that never runs dry", func(c *sim.Config) *int { return &c.OpenTasks })
 	simField(f, flags.Float64, "epochs", "mean length of a task", func(c *sim.Config) *float64 { return &c.Epochs })
 	simSetting(f, flags.Uint32, "task-stages", "mean length of a task in its own stages, in place of --epochs", func(c *sim.Config, stages uint32) error {
-		c.Epochs = float64(stages) * c.Tau
+		c.SetTaskStages(stages)
 		return nil
 	})
 	simField(f, flags.Float64, "spread", "tasks are up to this share longer or shorter", func(c *sim.Config) *float64 { return &c.Spread })
@@ -142,40 +146,17 @@ func (f *simFlags) addVerification() {
 
 // config gives the checked network, and the name of what it is based on.
 func (f *simFlags) config() (config sim.Config, base string, err error) {
-	if f.cmd.Flags().Changed("genesis") {
-		genesis, err := loadGenesisFile(f.genesis)
-		if err != nil {
-			return config, "", err
-		}
-		config, base = sim.OfGenesis(genesis), "genesis"
-	} else if config, err = sim.Preset(f.preset); err != nil {
-		return config, "", wrongCall{err}
+	if config, base, err = f.base(); err != nil {
+		return config, "", err
 	}
 	for _, change := range f.changes {
 		if err := change(&config); err != nil {
-			return config, "", wrongCall{err}
+			return config, "", err
 		}
 	}
 	config.FitLeastSizes()
 	if err := config.Check(); err != nil {
 		return config, "", wrongCall{err}
 	}
-	return config, cmp.Or(base, f.preset), nil
-}
-
-func loadGenesisFile(path string) (*protocol.Genesis, error) {
-	file, err := os.Open(path)
-	if err != nil {
-		return nil, err
-	}
-	defer file.Close() //nolint:errcheck // only read
-	text, err := io.ReadAll(io.LimitReader(file, protocol.MaxGenesisBytes+1))
-	if err != nil {
-		return nil, err
-	}
-	genesis, err := protocol.ParseGenesis(text)
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", path, err)
-	}
-	return genesis, nil
+	return config, base, nil
 }

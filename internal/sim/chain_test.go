@@ -7,8 +7,11 @@ import (
 	"github.com/sedulity-chain/sedulity/internal/protocol"
 )
 
-// small is the tuned network with a tenth of its miners.
-func small() Config { return with(Tuned(), func(c *Config) { c.Miners, c.Stages = 100, 40_000 }) }
+// small is the tuned network with a tenth of its miners. It forms only full groups,
+// so that every committee has five.
+func small() Config {
+	return with(Tuned(), func(c *Config) { c.Miners, c.Stages, c.Params.Groups.MinSize = 100, 40_000, 25 })
+}
 
 func TestTunedBeatsThePaper(t *testing.T) {
 	config := Tuned()
@@ -23,7 +26,6 @@ func TestTunedBeatsThePaper(t *testing.T) {
 
 func TestChainCharges(t *testing.T) {
 	config := small()
-	config.Params.Groups.MinSize = config.Params.Groups.Size // so that every committee has five
 	r := mustRun(t, config)
 	interval, stage := r.BlockInterval*config.PaperStage(), config.stageTime()
 
@@ -52,14 +54,15 @@ func TestAProverWaitsForItsVerdict(t *testing.T) {
 }
 
 func TestNewDataCostsForksOnceTheLinkIsFull(t *testing.T) {
-	// These short tasks bring 10 MB of data a second, and block states take 0.3 of the 5.
+	// These short tasks bring 10 MB of data a second, and of the link's 5, block states
+	// take 0.29 and proofs 0.04.
 	config := with(small(), func(c *Config) { c.Epochs = 400 })
 	download := func(newData float64) float64 {
 		config.NewData = newData
 		return mustRun(t, config).VerifyTime*config.PaperStage() - 4*config.stageTime()
 	}
 	expect(t, "the download while fetching ahead keeps up", download(0.45), 2, 1e-6)
-	expect(t, "the download when it cannot", download(1), 2+4*(1-(5-10/34.0)/10), 1e-6)
+	expect(t, "the download when it cannot", download(1), 2+4*(1-(5-0.29-0.04)/10), 0.005)
 }
 
 func TestEveryForgedSampleIsCaught(t *testing.T) {
@@ -126,4 +129,11 @@ func TestOpenTasksLimitTheUsefulWork(t *testing.T) {
 		}
 		last = r.UWR
 	}
+}
+
+func TestTheLeastDifficultySlowsAWeakNetwork(t *testing.T) {
+	config := with(small(), func(c *Config) { c.Params.Lottery.MinDifficulty = 24_000 * c.Params.Work.StageCost })
+	// 100 miners draw 400 tickets a second, 240 of them live.
+	r := mustRun(t, config)
+	expect(t, "the block interval in seconds", r.BlockInterval*config.PaperStage(), 100+3, 2*r.Margin.BlockInterval*config.PaperStage())
 }

@@ -117,17 +117,21 @@ func (c Config) verifyTime(download float64) float64 {
 }
 
 // AheadBandwidth is what a miner needs, in MB/s, to fetch every block's start
-// state and every new data set.
-func (c Config) AheadBandwidth() float64 { return c.stateTraffic() + c.dataTraffic() }
+// state, every proof and every new data set.
+func (c Config) AheadBandwidth() float64 { return c.chainTraffic() + c.dataTraffic() }
 
-func (c Config) stateTraffic() float64 { return c.ModelMB / c.nominalInterval() }
-func (c Config) dataTraffic() float64  { return c.NewData * c.DataMB * c.power() / c.taskTime() }
+func (c Config) chainTraffic() float64 {
+	recordMB := float64(len(protocol.Encode(protocol.Record{}))) / 1e6
+	return c.ModelMB/c.nominalInterval() + recordMB*c.power()/c.stageTime()
+}
+
+func (c Config) dataTraffic() float64 { return c.NewData * c.DataMB * c.power() / c.taskTime() }
 
 // blockDownload is the mean time to fetch what a block's replay needs.
 func (c Config) blockDownload() float64 {
 	missing := c.NewData
 	if c.Rules == ChainRules && c.dataTraffic() > 0 {
-		spare := max(c.Bandwidth-c.stateTraffic(), 0)
+		spare := max(c.Bandwidth-c.chainTraffic(), 0)
 		missing *= max(1-spare/c.dataTraffic(), 0)
 	}
 	return (c.ModelMB + missing*c.DataMB) / c.Bandwidth
@@ -145,7 +149,7 @@ func (c Config) tick() float64 {
 // several times, and for the target to settle.
 func (c Config) warmUp() float64 {
 	turn := c.taskTime() * float64(c.Seats) * float64(c.Miners) / c.power()
-	return 5*turn + 4*float64(c.Params.Lottery.RetargetBlocks)*min(c.nominalInterval(), c.duration()/minBlocks)
+	return 4*turn + 4*float64(c.Params.Lottery.RetargetBlocks)*min(c.nominalInterval(), c.duration()/minBlocks)
 }
 
 func (c Config) duration() float64 { return float64(c.Stages) * c.PaperStage() }

@@ -1,25 +1,14 @@
 package sim
 
-import (
-	"math"
+import "math"
 
-	"github.com/sedulity-chain/sedulity/internal/ledger"
-	"github.com/sedulity-chain/sedulity/internal/protocol"
-)
-
-// stageWeight is every synthetic stage's weight. A ticket is under the target with
-// the chance weight/difficulty.
-const stageWeight = 1 << 20
+// stageWeight takes all of a stage's cost for multiply-adds. A ticket is under the
+// target with the chance weight/difficulty.
+func (c Config) stageWeight() float64 { return float64(c.Params.Work.StageCost) }
 
 func (n *network) firstDifficulty() uint64 {
 	tickets := n.power() * n.LiveShare * n.nominalInterval() / n.stageTime()
-	return uint64(min(stageWeight*tickets, 1<<62))
-}
-
-func (n *network) retarget(took protocol.Millis) uint64 {
-	lottery := n.Params.Lottery
-	lottery.MinDifficulty = stageWeight // the genesis file's floor is in its own units
-	return ledger.NextDifficulty(lottery, n.head.NextDifficulty, took)
+	return max(uint64(min(n.stageWeight()*tickets, 1<<62)), n.Params.Lottery.MinDifficulty)
 }
 
 // chance is the paper's p.
@@ -27,7 +16,7 @@ func (n *network) chance() float64 {
 	if n.P > 0 {
 		return n.P
 	}
-	return min(stageWeight/float64(n.head.NextDifficulty), 1)
+	return min(n.stageWeight()/float64(n.head.NextDifficulty), 1)
 }
 
 // draw tosses a coin for each ticket, and gives the number that win a block. Each

@@ -100,11 +100,11 @@ func (n *network) idleShare() float64 {
 	if n.IdleShare == 1 || n.Rules == PaperRules {
 		return n.IdleShare
 	}
-	interval := n.nominalInterval()
-	overdue := max((n.now-n.head.Time.Duration().Seconds())/interval, 1)
+	interval, stage := n.nominalInterval(), n.stageTime()/n.contention
+	overdue := max((n.now-n.head.Time.Duration().Seconds())/max(interval, stage/n.chance()), 1)
 	// Both rests are counted in the time of one stage.
 	byShare := 1/min(n.IdleShare*overdue*overdue, 1) - 1
-	byChance := n.chance() * interval * float64(n.nodes()) / 2 / overdue * n.contention / n.stageTime()
+	byChance := n.chance() * interval * float64(n.nodes()) / 2 / overdue / stage
 	meanOfLonger := byShare + byChance*math.Exp(-byShare/byChance)
 	return 1 / (1 + meanOfLonger)
 }

@@ -6,12 +6,15 @@ import (
 	"github.com/sedulity-chain/sedulity/internal/protocol"
 )
 
+// paperPace is the paper's block interval of 34.6 s, rounded down.
+const paperPace protocol.Millis = 34_000
+
 // Paper is the setting of the paper's "Simulations" section.
 func Paper() Config {
 	return Config{
 		Rules: PaperRules, P: 1e-4,
 		Params: protocol.Params{
-			Lottery:  protocol.StandardParams().Lottery,
+			Lottery:  protocol.Lottery{BlockInterval: paperPace, MinDifficulty: 1, RetargetBlocks: protocol.StandardParams().Lottery.RetargetBlocks},
 			Work:     protocol.WorkLimits{StageCost: 1e9},
 			Groups:   protocol.Groups{Size: 25, Verifiers: 5, MinSize: 25, MinVerifiers: 5},
 			Sampling: protocol.Sampling{Spans: 10, SpanStages: 1, MaxSpans: protocol.MaxStages},
@@ -40,7 +43,7 @@ const (
 // nodes keep what they have fetched.
 func Tuned() Config {
 	params := protocol.StandardParams()
-	params.Lottery.BlockInterval = 34_000
+	params.Lottery.BlockInterval = paperPace
 	config := chain(params)
 	config.Seats = 6
 	return config

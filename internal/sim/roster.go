@@ -52,7 +52,7 @@ type roster struct {
 func (n *network) applyBlock(won float64) {
 	time := protocol.Millis(math.Round(won * 1000))
 	if n.head.Height > 0 {
-		n.head.NextDifficulty = n.retarget(time - n.head.Time)
+		n.head.NextDifficulty = ledger.NextDifficulty(n.Params.Lottery, n.head.NextDifficulty, time-n.head.Time)
 	}
 	n.head.ID, n.head.Height, n.head.Time = n.randomHash(), n.head.Height+1, time
 

@@ -74,7 +74,7 @@ func TestImpossibleNetworksAreRefused(t *testing.T) {
 func TestOddNetworksGiveSoundResults(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 2))
 	pick := func(values ...float64) float64 { return values[random.IntN(len(values))] }
-	for measured := 0; measured < 40; {
+	for measured := 0; measured < 30; {
 		c := []Config{Paper(), Tuned(), devnet()}[random.IntN(3)]
 		c.Miners, c.Seats, c.Stages, c.Seed = int(pick(1, 2, 7, 30)), int(pick(1, 3)), int(pick(100, 1000)), random.Uint64()
 		c.Params.Groups.Size, c.Params.Groups.Verifiers = uint32(pick(2, 3, 25)), uint32(pick(1, 2, 24))

@@ -7,7 +7,6 @@ import (
 	"image/color"
 	"slices"
 
-	"gonum.org/v1/plot"
 	"gonum.org/v1/plot/plotter"
 
 	"github.com/sedulity-chain/sedulity/internal/sim"
@@ -21,7 +20,7 @@ func winnerTakesAll(config sim.Config) sim.Metrics {
 }
 
 func drawComparison(ctx context.Context, options Options) (Drawing, error) {
-	results, err := runAll(ctx, []sim.Config{options.apply(sim.Tuned()), options.paper(paperBestP)})
+	results, err := options.runAll(ctx, []sim.Config{options.apply(sim.Tuned()), options.paper(paperBestP), options.apply(sim.Paper())})
 	if err != nil {
 		return Drawing{}, err
 	}
@@ -31,6 +30,7 @@ func drawComparison(ctx context.Context, options Options) (Drawing, error) {
 	}{
 		{"proof of work", sim.Metrics{Redundant: 1}},
 		{"winner-takes-all learning", winnerTakesAll(sim.Paper())},
+		{"paper, p = 0.0001", results[2].Metrics},
 		{"paper, p = 0.00005", results[1].Metrics},
 		{"tuned", results[0].Metrics},
 	}
@@ -42,19 +42,17 @@ func drawComparison(ctx context.Context, options Options) (Drawing, error) {
 
 	data := table{{"design", "uwr", "ubgr", "useful", "redundant", "block_verification", "task_verification", "idle"}}
 	c := newChart("Where the capacity of 1,000 equal miners goes", "share of capacity", "")
-	var names plot.ConstantTicks
-	for row, d := range designs {
+	for _, d := range designs {
 		shares := []float64{d.Useful, d.Redundant, d.BlockChecks, d.TaskChecks, d.Idle}
 		data = append(data, slices.Concat([]string{d.name}, numbers(d.UWR, d.UBGR), numbers(shares...)))
 		for i, share := range shares {
 			uses[i].shares = append(uses[i].shares, share)
 		}
-		names = append(names, plot.Tick{Value: float64(row), Label: d.name})
 	}
 	var below *plotter.BarChart
-	keyAt := 0.0
+	key := plotter.XY{Y: float64(len(designs))}
 	for _, use := range uses {
-		bars, err := plotter.NewBarChart(use.shares, 30)
+		bars, err := plotter.NewBarChart(use.shares, 20)
 		if c.err = cmp.Or(c.err, err); err != nil {
 			break
 		}
@@ -65,21 +63,23 @@ func drawComparison(ctx context.Context, options Options) (Drawing, error) {
 		c.Add(bars)
 		below = bars
 		// The legend is a row above the bars, in their order.
-		c.stroke(plotter.XYs{{X: keyAt, Y: 3.7}, {X: keyAt + 0.025, Y: 3.7}}, use.ink, nil).Width = 9
-		c.note(keyAt+0.035, 3.7, use.name, color.Black)
-		keyAt += 0.075 + 0.0145*float64(len(use.name))
+		c.stroke(plotter.XYs{key, {X: key.X + 0.025, Y: key.Y}}, use.ink, nil).Width = 9
+		c.note(key.X+0.035, key.Y, use.name, color.Black)
+		key.X += 0.08 + 0.013*float64(len(use.name))
 	}
 	for row, d := range designs {
-		c.note(0.02, float64(row), fmt.Sprintf("UWR %.3f", d.UWR), color.White)
+		c.note(0, float64(row)+0.42, d.name, color.Black)
+		c.note(0.015, float64(row), fmt.Sprintf("UWR %.3f", d.UWR), color.White)
 	}
 	scale(&c.X, 0, 0.2, 0.4, 0.6, 0.8, 1)
-	c.Y.Min, c.Y.Max, c.Y.Tick.Marker = -0.5, 3.9, names
-	return render(data, 290, c)
+	c.HideY()
+	c.Y.Min, c.Y.Max = -0.4, key.Y+0.2
+	return render(data, 360, c)
 }
 
 func drawDoubleSpend(ctx context.Context, options Options) (Drawing, error) {
 	presets := []string{"paper", "tuned"}
-	results, err := runAll(ctx, []sim.Config{options.apply(sim.Paper()), options.apply(sim.Tuned())})
+	results, err := options.runAll(ctx, []sim.Config{options.apply(sim.Paper()), options.apply(sim.Tuned())})
 	if err != nil {
 		return Drawing{}, err
 	}
@@ -108,7 +108,7 @@ func drawDoubleSpend(ctx context.Context, options Options) (Drawing, error) {
 		c.line(fmt.Sprintf("the paper's bound, %.3f", bound), plotter.XYs{{X: bound, Y: 0}, {X: bound, Y: 1}}, grey, dashes)
 		scale(&c.X, 0, 0.1, 0.2, 0.3, 0.4, 0.5)
 		scale(&c.Y, 0, 0.25, 0.5, 0.75, 1)
-		c.Legend.Left, c.Legend.Top, c.Legend.XOffs = true, true, 8
+		c.Legend.Top, c.Legend.XOffs = true, 8
 		charts = append(charts, c)
 	}
 	return render(data, 520, charts...)

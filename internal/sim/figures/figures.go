@@ -5,6 +5,7 @@ import (
 	"bytes"
 	"context"
 	"encoding/csv"
+	"fmt"
 	"runtime"
 	"strconv"
 
@@ -17,14 +18,20 @@ import (
 type Options struct {
 	Stages int // measured for each point
 	Seed   uint64
+	// Measure gives each point, and is called from several goroutines; see sim.Run.
+	Measure func(context.Context, sim.Config) (sim.Result, error)
 }
+
+// The shortest measurement has enough blocks at the least p; the longest takes about an hour.
+const (
+	leastStages = 6000
+	mostStages  = 5_000_000
+)
 
 // Check refuses options under which some figure could not be made.
 func (o Options) Check() error {
-	for _, config := range []sim.Config{o.paper(sweptP[0]), o.apply(sim.Tuned())} {
-		if err := config.Check(); err != nil {
-			return err
-		}
+	if o.Stages < leastStages || o.Stages > mostStages {
+		return fmt.Errorf("stages must be %d to %d, not %d", leastStages, mostStages, o.Stages)
 	}
 	return nil
 }
@@ -62,13 +69,13 @@ func All() []Figure {
 
 // runAll runs simulations side by side. Each has its own generator, so the results
 // do not depend on the number of cores.
-func runAll(ctx context.Context, configs []sim.Config) ([]sim.Result, error) {
+func (o Options) runAll(ctx context.Context, configs []sim.Config) ([]sim.Result, error) {
 	results := make([]sim.Result, len(configs))
 	runs, ctx := errgroup.WithContext(ctx)
 	runs.SetLimit(runtime.GOMAXPROCS(0))
 	for i, config := range configs {
 		runs.Go(func() (err error) {
-			results[i], err = sim.Run(ctx, config)
+			results[i], err = o.Measure(ctx, config)
 			return err
 		})
 	}

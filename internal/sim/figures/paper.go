@@ -44,9 +44,9 @@ func drawRoles(ctx context.Context, options Options) (Drawing, error) {
 		c.line("", plotter.XYs{block, {X: block.X, Y: block.Y + 30}}, grey, nil)
 	}
 	c.note(10, 945, "blocks", grey)
-	c.note(10, 655, "provers doing useful work", blue)
+	c.note(10, 830, "provers doing useful work", blue)
 	c.note(10, 270, "verifiers", green)
-	c.note(10, 135, "provers doing redundant work", red)
+	c.note(10, 160, "provers doing redundant work", red)
 	scale(&c.X, 0, 200, 400, 600, 800, tracedStages)
 	scale(&c.Y, 0, 200, 400, 600, 800, 1000)
 	return render(data, 340, c)
@@ -57,7 +57,7 @@ func drawEfficiency(ctx context.Context, options Options) (Drawing, error) {
 	for i, p := range sweptP {
 		configs[i] = options.paper(p)
 	}
-	results, err := runAll(ctx, configs)
+	results, err := options.runAll(ctx, configs)
 	if err != nil {
 		return Drawing{}, err
 	}
@@ -75,13 +75,13 @@ func drawEfficiency(ctx context.Context, options Options) (Drawing, error) {
 	top.measured("UWR", 1, uwr)
 	top.published(plotter.XYs{{X: paperBestP, Y: 0.868}})
 	scale(&top.Y, 0.75, 0.8, 0.85, 0.9, 0.95, 1)
-	top.Legend.Left, top.Legend.XOffs = true, 130
+	top.Legend.XOffs, top.Legend.YOffs = 150, 4
 
 	bottom := newChart("", "p, the chance that a stage wins a block (log scale)", "share of heights")
 	bottom.measured("fork rate", 2, forks)
 	bottom.published(plotter.XYs{{X: paperBestP, Y: 0.019}, {X: 1e-4, Y: 0.04}})
 	scale(&bottom.Y, 0, 0.02, 0.04, 0.06, 0.08, 0.1)
-	bottom.Legend.Left, bottom.Legend.Top, bottom.Legend.XOffs = true, true, 130
+	bottom.Legend.Top, bottom.Legend.XOffs = true, 150
 	for _, c := range []*chart{top, bottom} {
 		scale(&c.X, 1e-5, 2e-5, 3e-5, 5e-5, 1e-4, 2e-4)
 		c.X.Scale = plot.LogScale{}
@@ -94,7 +94,7 @@ func drawRewardRate(ctx context.Context, options Options) (Drawing, error) {
 		alpha uint32
 		gamma protocol.Share
 	}{{1, 0}, {1, 500}, {2, 0}, {2, 500}, {10, 0}}
-	rhos := []float64{0, 0.05, 0.1, 0.2, 0.4, 0.6, 0.8, 0.9, 1}
+	rhos := []float64{0, 0.05, 0.1, 0.2, 0.4, 0.6, 0.8, 0.9, 0.97, 1}
 	var configs []sim.Config
 	for _, setting := range settings {
 		for _, rho := range rhos {
@@ -104,12 +104,12 @@ func drawRewardRate(ctx context.Context, options Options) (Drawing, error) {
 			configs = append(configs, config)
 		}
 	}
-	results, err := runAll(ctx, configs)
+	results, err := options.runAll(ctx, configs)
 	if err != nil {
 		return Drawing{}, err
 	}
 	data := table{{"alpha", "gamma", "rho", "reward_rate", "reward_rate_ci95", "caught"}}
-	c := newChart("Reward rate against the honest share (paper preset, five verifiers, κ = 1/2)",
+	c := newChart("Reward rate against the honest share (five verifiers, κ = 1/2)",
 		"ρ, the share of stages trained honestly", "task reward for each stage of time")
 	honest := results[len(results)-1].DishonestRate
 	c.line("full honesty", plotter.XYs{{X: 0, Y: honest}, {X: 1, Y: honest}}, grey, dashes)
@@ -123,6 +123,7 @@ func drawRewardRate(ctx context.Context, options Options) (Drawing, error) {
 		c.measured(fmt.Sprintf("α = %d, γ = %g", setting.alpha, setting.gamma.Float()), i, rates)
 	}
 	scale(&c.X, 0, 0.2, 0.4, 0.6, 0.8, 1)
-	scale(&c.Y, -1.5, -1, -0.5, 0, 0.5, 1)
+	scale(&c.Y, -1.5, -1, -0.5, 0, 0.5, 1, 1.5)
+	c.Legend.XOffs, c.Legend.YOffs = 300, 8
 	return render(data, 400, c)
 }

@@ -52,7 +52,8 @@ func newChart(title, x, y string) *chart {
 	setFont(13, &p.Title.TextStyle)
 	setFont(11, &p.X.Label.TextStyle, &p.Y.Label.TextStyle, &p.Legend.TextStyle)
 	setFont(10, &p.X.Tick.Label, &p.Y.Tick.Label)
-	p.Legend.Padding = 3
+	// Words to the right of their marks may grow, if the viewer's font is wider.
+	p.Legend.Padding, p.Legend.Left = 3, true
 	grid := plotter.NewGrid()
 	grid.Vertical.Color, grid.Horizontal.Color = pale, pale
 	p.Add(grid)
@@ -146,7 +147,7 @@ func render(data table, height vg.Length, charts ...*chart) (Drawing, error) {
 		}
 		rows[i] = []*plot.Plot{c.Plot}
 	}
-	tiles := draw.Tiles{Rows: len(rows), Cols: 1, PadTop: 10, PadBottom: 8, PadLeft: 10, PadRight: 14, PadY: 12}
+	tiles := draw.Tiles{Rows: len(rows), Cols: 1, PadTop: 10, PadBottom: 8, PadLeft: 10, PadRight: 18, PadY: 12}
 	for i, row := range plot.Align(rows, tiles, page) {
 		charts[i].Draw(row[0])
 	}
@@ -154,6 +155,8 @@ func render(data table, height vg.Length, charts ...*chart) (Drawing, error) {
 	if _, err := canvas.WriteTo(&svg); err != nil {
 		return Drawing{}, err
 	}
+	// The first three have the same widths, and most machines have one of them.
+	portable := bytes.ReplaceAll(svg.Bytes(), []byte("font-family:Liberation Sans"), []byte("font-family:Liberation Sans,Arial,Helvetica,sans-serif"))
 	csv, err := data.bytes()
-	return Drawing{SVG: svg.Bytes(), CSV: csv}, err
+	return Drawing{SVG: portable, CSV: csv}, err
 }
