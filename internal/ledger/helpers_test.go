@@ -79,10 +79,10 @@ func (s *scene) post(skipped ...uint32) {
 	s.Mine(s.Post(s.task, s.Prove(s.task, skipped...)))
 }
 
-func (s *scene) reports(make func(protocol.Hash, ledger.Member) lt.Report, verifiers ...ledger.Member) []lt.Report {
+func (s *scene) reports(reportOf func(protocol.Hash, ledger.Member) lt.Report, verifiers ...ledger.Member) []lt.Report {
 	var reports []lt.Report
 	for _, verifier := range verifiers {
-		reports = append(reports, make(s.task, verifier))
+		reports = append(reports, reportOf(s.task, verifier))
 	}
 	return reports
 }

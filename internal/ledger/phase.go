@@ -7,7 +7,7 @@ import (
 )
 
 // advance moves a held task on, if everyone has acted or its deadline has passed.
-// A crowded block is one that had no room for another fraud proof.
+// A crowded block is one that had no room for another rationed transaction.
 func (s *state) advance(task *Task, crowded bool) {
 	attempt, late := task.Attempt, task.Deadline.Passed(*s.head)
 	if task.Status == TaskProving || task.Status == TaskCommitting {

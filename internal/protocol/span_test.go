@@ -46,7 +46,8 @@ func TestEverySampleIsEquallyLikely(t *testing.T) {
 		equal(t, "pairs drawn", len(counts), pairs)
 		chiSquared := 0.0
 		for _, count := range counts {
-			chiSquared += math.Pow(count-trials/pairs, 2) / (trials / pairs)
+			off := count - trials/pairs
+			chiSquared += off * off / (trials / pairs)
 		}
 		if chiSquared > 36.1 { // one in a thousand, at 14 degrees of freedom
 			t.Errorf("chi squared is %.1f", chiSquared)

@@ -11,8 +11,8 @@ import (
 	"github.com/sedulity-chain/sedulity/internal/work"
 )
 
-// Tape, while set, hears of every chain that starts and every block that one adds
-// or refuses. It turns ordinary tests into test vectors.
+// Tape hears, while it is set, of every chain that starts and every block that one
+// adds or refuses. It turns ordinary tests into test vectors.
 var Tape func(Entry)
 
 // Verdicts of an Entry, beside the codes of broken rules.
