@@ -17,21 +17,38 @@ type redundantChoice struct {
 	work       protocol.Work
 }
 
+// A requester can post a task whose tickets hardly ever win, because it is tiny or its
+// data is all zero. Were every miner to retrain one, the chain would halt. So a miner
+// leaves a task whose stages are this many times cheaper than the standing task's, and
+// any task once a block is this many intervals overdue.
+const (
+	tinyStageRatio = 16
+	stallIntervals = 10
+)
+
 // redundant chooses what to mine with nothing useful to do: a task that awaits its
 // verdict, which pays the full block reward, or else the standing task.
 func (b *board) redundant(now protocol.Millis) (choice redundantChoice, allowed bool) {
+	var retraining redundantChoice
 	choice.work = b.standing
+	stalled := now > b.head.Time+stallIntervals*b.rules.Lottery.BlockInterval
 	for _, seat := range b.seats {
 		if seat.Status == ledger.SeatProver && len(seat.Tasks) > 0 {
 			if task := b.tasks[seat.Tasks[0]]; task.Attempt.Proof != nil && !task.Attempt.Proof.Diverged {
-				return redundantChoice{task: task.ID, seat: seat.ID, work: task.work}, true
+				retraining = redundantChoice{task: task.ID, seat: seat.ID, work: task.work}
+				if !stalled && task.work.Cost/uint64(task.work.Stages) >= b.standing.Cost/tinyStageRatio {
+					return retraining, true
+				}
 			}
 		}
 		if !seat.Leaving {
 			choice.seat = seat.ID
 		}
 	}
-	return choice, !choice.seat.IsZero() || b.rules.MiningIsOpen(b.head, b.roster, now)
+	if !choice.seat.IsZero() || b.rules.MiningIsOpen(b.head, b.roster, now) {
+		return choice, true
+	}
+	return retraining, !retraining.task.IsZero()
 }
 
 // redundantJob is the open job of the latest choice.
