@@ -17,7 +17,6 @@ type problem struct {
 }
 
 const (
-	leastSteps     = 2000
 	mostLayerSize  = 4 << 20 // weights in a default model's widest layer
 	leastImageSide = 6       // below which convolutions see nothing that a dense layer does not
 )
@@ -102,9 +101,9 @@ func (p problem) batchSize() int {
 }
 
 func (p problem) epochs(batchSize int) int {
-	samples, most := 3_000_000, 40
+	samples, most, leastSteps := 3_000_000, 40, 2000
 	if p.isImage() {
-		samples, most = 300_000, 20
+		samples, most, leastSteps = 300_000, 20, 800
 	}
 	steps := int(training.StepsPerEpoch(p.rows, batchSize))
 	return max((leastSteps+steps-1)/steps, min(samples/p.rows, most), 3)

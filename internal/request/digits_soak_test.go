@@ -1,22 +1,34 @@
 //go:build soak
 
-package request
+package request_test
 
 import (
+	"path/filepath"
 	"testing"
 
+	"github.com/sedulity-chain/sedulity/internal/devnet"
 	"github.com/sedulity-chain/sedulity/internal/protocol"
-	"github.com/sedulity-chain/sedulity/internal/work"
+	"github.com/sedulity-chain/sedulity/internal/request"
+	"github.com/sedulity-chain/sedulity/internal/result"
 )
 
-// On a network the stages' seeds are random, and the demo must do well under any.
+// On the demo's network the stages' seeds are random, and the digits must do well under any.
 func TestSoakDigitsUnderManySeeds(t *testing.T) {
-	r, err := Digits(Options{})
-	must(t, err)
+	asked, err := request.Digits(request.Options{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	params, err := devnet.ParamsFor(t.Context(), asked)
+	if err != nil {
+		t.Fatal(err)
+	}
 	for n := range 20 {
-		assessment, err := r.Assess(t.Context(), train(t, r, protocol.Hash{byte(n)}), work.Machine{})
-		must(t, err)
-		if t.Logf("seed %d: accuracy %.4f", n, *assessment.Accuracy); *assessment.Accuracy < 0.97 {
+		asked.Seed = protocol.Hash{byte(n)} // the task's own seed, in its spec, stays
+		trained, err := result.Train(t.Context(), asked, filepath.Join(t.TempDir(), "result"), result.TrainOptions{Params: params})
+		if err != nil {
+			t.Fatal(err)
+		}
+		if t.Logf("seed %d: accuracy %.4f after %d stages", n, *trained.TestAccuracy, trained.Stages); *trained.TestAccuracy < 0.97 {
 			t.Fail()
 		}
 	}

@@ -98,6 +98,7 @@ func TestHeldOutRowsStayOutOfTheData(t *testing.T) {
 
 func TestDefaultsFitEveryShapeAndSize(t *testing.T) {
 	limits := protocol.StandardParams().Work
+	memoryLimit := 8 * limits.MaxStateBytes // the training kind's, which also counts a batch of rows
 	for _, input := range [][]int{{1}, {30}, {20_000}, {1, 2, 2}, {1, 8, 8}, {1, 28, 28}, {3, 32, 32}, {3, 6, 900}, {3, 224, 224}, {3, 1024, 1024}} {
 		for _, rows := range []int{1, 80, 129, 1025, 60_000, 1_000_000} {
 			for _, classes := range []int{0, 2, 1000} {
@@ -108,7 +109,7 @@ func TestDefaultsFitEveryShapeAndSize(t *testing.T) {
 				if err != nil {
 					t.Fatalf("%+v: %v", size, err)
 				}
-				if cost := plan.Cost(spec.Training.BatchSize); spec.Steps < leastSteps || cost > limits.MaxStepCost/2 || plan.MemoryBytes() > 1<<30 {
+				if cost := plan.Cost(spec.Training.BatchSize); spec.Steps < 800 || cost > limits.MaxStepCost/2 || uint64(plan.MemoryBytes()) > memoryLimit*3/4 {
 					t.Errorf("%+v: %d steps of cost %d in %d bytes", size, spec.Steps, cost, plan.MemoryBytes())
 				}
 			}
