@@ -54,6 +54,7 @@ func TestDamagedFiles(t *testing.T) {
 		{"long header", "id," + clean, "line 1 has 7 cells"},
 		{"stray quote", swap(clean, "1200", `"12"00`), "line 3|closing quote"},
 		{"stray quote among decimal commas", "a;b;y\n1,5;2,5;\"p\"q\n3,5;4,5;q\n7,5;1,5;q\n", "line 2|closing quote"},
+		{"task file", "name = \"a\"\r\n[data]\r\ntrain = \"a.csv\"", "task file"},
 		{"ARFF", "% iris\n@RELATION iris\n@DATA\n1,2,a\n", "ARFF"},
 		{"LIBSVM", "1 1:0.5 3:2\n0 2:1 3:4\n", "LIBSVM"},
 		{"beyond float32", swap(clean, "1200", "1e39"), `line 3, column "income"|too large`},
@@ -108,6 +109,8 @@ func TestFaultsNameTheRightFile(t *testing.T) {
 	wantRefusal(t, err, labels+".gone: ")
 	_, err = Load(saveOne(t, clean), Options{Labels: labels})
 	wantRefusal(t, err, "6 rows but 4 labels")
+	_, err = Load(images, Options{Labels: saveOne(t, "0\n0\n\n1\n1\n")})
+	wantRefusal(t, err, "4 rows but 5 labels, 1 of them empty")
 
 	check(os.Truncate(images, MaxFileBytes+1)) // a hole, which takes no space
 	_, err = Load(images, Options{})

@@ -66,7 +66,7 @@ func TestNPYAndNPZ(t *testing.T) {
 		t.Run(name, func(t *testing.T) { wantTwin(t, load(t, file, Options{}), twin) })
 	}
 	wantTwin(t, load(t, pair("a", x, "b", y), Options{Label: "B"}), twin)
-	for _, labels := range []string{y, "0\n0\n1\n1\n", "kind\nant\nant\nbee\nbee\n", "y\ngrade 1\ngrade 1\ngrade 2\ngrade 2\n", "grade 1\ngrade 1\ngrade 2\ngrade 2\n", ",y\n0,0\n1,0\n2,1\n3,1\n"} {
+	for _, labels := range []string{y, "0\n0\n1\n1\n", "kind\nant\nant\nbee\nbee\n", "```\n0\n0\n1\n1\n```\n", "y\ngrade 1\ngrade 1\ngrade 2\ngrade 2\n", "grade 1\ngrade 1\ngrade 2\ngrade 2\n", ",y\n0,0\n1,0\n2,1\n3,1\n"} {
 		wantTwin(t, load(t, x, Options{Labels: saveOne(t, labels)}), twin)
 	}
 }

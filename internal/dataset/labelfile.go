@@ -18,10 +18,13 @@ type labelList struct {
 }
 
 func (l *labelList) checkCount(rows int) error {
-	if len(l.values) != rows {
-		return fmt.Errorf("there are %d rows but %d labels; the two do not belong together, one is cut short, or a header was misjudged (--header)", rows, len(l.values))
+	switch labelled := len(l.labelledRows()); {
+	case len(l.values) == rows:
+		return nil
+	case labelled == rows:
+		return fmt.Errorf("there are %d rows but %d labels, %d of them empty; if those are only blank lines, remove them", rows, len(l.values), len(l.values)-rows)
 	}
-	return nil
+	return fmt.Errorf("there are %d rows but %d labels; the two do not belong together, one is cut short, or a header was misjudged (--header)", rows, len(l.values))
 }
 
 func (l *labelList) labelledRows() []int {

@@ -30,6 +30,7 @@ var (
 	decimalPair = regexp.MustCompile(`^-?\d+,\d+$`)
 	jsonText    = regexp.MustCompile(`^\s*(\{\s*["}]|\[\s*[\[{])`)
 	arffText    = regexp.MustCompile(`(?im)^@(relation|attribute)\s`)
+	taskText    = regexp.MustCompile(`(?m)^\[(data|model|training)\]\s*$`)
 	svmText     = regexp.MustCompile(`^[-+\d.]+( \d+:[-+\d.eE]+){2}\s`)
 	httpText    = regexp.MustCompile(`(?i)^\s*(HTTP/\d|[45]\d\d:? +(not found|forbidden|unauthorized|bad |internal |service |too many)|(not found|access denied|forbidden)\s*$)`)
 )
@@ -130,6 +131,8 @@ func refuseOtherText(head []byte) error {
 		return errors.New("line 1: this is JSON, which is not read (it may be a server's error message); save the data as CSV")
 	case httpText.Match(head):
 		return errors.New("line 1: this is a server's error message, not data; download the file again")
+	case taskText.Match(head):
+		return errors.New("this is a task file, not data; give the data file that it names")
 	case arffText.Match(head), svmText.Match(head):
 		return errors.New("this is Weka's ARFF or LIBSVM's sparse format, which are not read; convert it to CSV")
 	case bytes.HasPrefix(head, []byte("version https://git-lfs")):

@@ -198,11 +198,14 @@ func (t *Table) repeatsHeader(cells [][]byte) bool {
 }
 
 func isComment(first string) bool {
-	return strings.HasPrefix(first, "#") || strings.HasPrefix(first, "```")
+	return strings.HasPrefix(first, "#")
 }
 
-// isRule recognises the line of dashes that Markdown and SQL clients put under a header.
+// isRule recognises the line of dashes that Markdown and SQL clients put under a header, and Markdown's fence.
 func isRule(cells [][]byte) bool {
+	if len(cells) == 1 && bytes.HasPrefix(cells[0], []byte("```")) {
+		return true
+	}
 	for _, text := range cells {
 		if len(text) > 0 && (len(text) < 3 || !isRuleMark(rune(text[1])) || len(bytes.TrimFunc(text, isRuleMark)) > 0) {
 			return false
