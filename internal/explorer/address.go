@@ -57,6 +57,9 @@ func (e *explorer) address(r *http.Request) (page, error) {
 		content.Tasks = tasks.Items
 	}
 	content.History, err = e.historyOf(chain.OfAddress(owner), r)
+	for i := range content.History.Items {
+		content.History.Items[i].Address = protocol.Address{} // the page names it
+	}
 	shown := page{template: "address", Title: owner.Short(), Live: true, Content: content}
 	if owner == e.self {
 		shown.Section = "earnings"

@@ -64,7 +64,7 @@ func (e *explorer) block(r *http.Request) (page, error) {
 	}
 	txs, moreTxs := cut(block.Transactions, from, blockPageRows)
 	events, moreEvents := cut(block.Events, from, blockPageRows)
-	content.Txs, content.Entries, content.Pager = txs, undated(events), newPager(r, max(moreTxs, moreEvents), "")
+	content.Txs, content.Entries, content.Pager = txs, entriesOf(events), newPager(r, max(moreTxs, moreEvents), "")
 	return page{template: "block", Title: "Block " + number(block.Height), Section: "blocks", Live: true, Content: content}, err
 }
 
@@ -90,7 +90,7 @@ func (e *explorer) transaction(r *http.Request) (page, error) {
 		}
 		for _, event := range block.Events {
 			if event.Tx == id {
-				content.Entries = append(content.Entries, entry{Event: event, label: describe(event.Event)})
+				content.Entries = append(content.Entries, entryOf(event))
 			}
 		}
 	}

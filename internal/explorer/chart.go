@@ -136,25 +136,43 @@ func curveOf(losses []float32) (curve []point) {
 // lossPlot spans all of a task's stages, so that the lanes below it line up with it.
 // A kind of work that reports only zeros gets none.
 func lossPlot(curve []point, stages uint32) *plot {
-	var worst float64
+	best, worst := math.Inf(1), 0.0
 	for _, at := range curve {
-		worst = max(worst, at.y)
+		best, worst = min(best, at.y), max(worst, at.y)
 	}
 	if len(curve) < 2 || worst == 0 {
 		return nil
 	}
-	step := roundStep(worst, 5)
-	steps := math.Ceil(worst / step)
-	x, y := axis{0, float64(stages)}, axis{0, steps * step}
-	p := &plot{Label: fmt.Sprintf("Training loss, from %.3g to %.3g", curve[0].y, curve[len(curve)-1].y)}
-	for i := 0.0; i <= steps; i++ {
-		p.Y = append(p.Y, tick{At: 1 - fraction(i/steps), Label: fmt.Sprintf("%.3g", i*step)})
+	p := &plot{
+		Label: fmt.Sprintf("Training loss, from %.3g to %.3g", curve[0].y, curve[len(curve)-1].y),
+		X:     []tick{{0, "stage 1", "start"}, {1, number(stages), "end"}},
 	}
-	p.X = []tick{{0, "stage 1", "start"}, {1, number(stages), "end"}}
+	x := axis{0, float64(stages)}
 	stride := max(roundStep(x.high, 5), 1)
 	for stage := stride; x.place(stage) < 0.88; stage += stride {
-		p.X = append(p.X, tick{x.place(stage - 0.5), number(int(stage)), "middle"})
+		if at := x.place(stage - 0.5); at > 0.17 {
+			p.X = append(p.X, tick{at, number(int(stage)), "middle"})
+		}
 	}
-	p.draw(green, curve, x, y)
+	// On a linear scale, a loss that falls this far would lie along the bottom.
+	if best > 0 && worst > 30*best {
+		logarithms := make([]point, len(curve))
+		for i, at := range curve {
+			logarithms[i] = point{at.x, math.Log10(at.y)}
+		}
+		low, high := math.Floor(math.Log10(best)), math.Ceil(math.Log10(worst))
+		p.draw(green, logarithms, x, p.ruleY(low, high, math.Ceil((high-low)/5), func(y float64) float64 { return math.Pow(10, y) }))
+	} else {
+		p.draw(green, curve, x, p.ruleY(0, worst, roundStep(worst, 5), func(y float64) float64 { return y }))
+	}
 	return p
+}
+
+// ruleY puts a line at each step from low until high is covered, and gives that axis.
+func (p *plot) ruleY(low, high, step float64, value func(float64) float64) axis {
+	steps := math.Ceil((high - low) / step)
+	for i := 0.0; i <= steps; i++ {
+		p.Y = append(p.Y, tick{At: 1 - fraction(i/steps), Label: fmt.Sprintf("%.3g", value(low+i*step))})
+	}
+	return axis{low, low + steps*step}
 }

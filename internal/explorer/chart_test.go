@@ -62,6 +62,13 @@ func TestACurveSkipsWhatIsNoLoss(t *testing.T) {
 	}
 }
 
+func TestASteepCurveGetsALogarithmicScale(t *testing.T) {
+	chart := lossPlot(curveOf([]float32{8, 1, 0.125}), 3)
+	if got := chart.Lines[0].Points; got != "167,48 500,500 833,952 " || chart.Y[0].Label != "0.1" || chart.Y[2].Label != "10" {
+		t.Errorf("the points are %q, on the scale %v", got, chart.Y)
+	}
+}
+
 func TestASeriesStaysSmallAndEven(t *testing.T) {
 	var s series[int]
 	for n := range 100_000 {

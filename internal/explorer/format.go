@@ -78,6 +78,10 @@ func ago(then protocol.Millis) string {
 
 func instant(at protocol.Millis) string { return time.UnixMilli(int64(at)).UTC().Format(time.RFC3339) }
 
+func date(at protocol.Millis) string {
+	return time.UnixMilli(int64(at)).UTC().Format("2 Jan 2006, 15:04:05 UTC")
+}
+
 // ordinal turns the protocol's stage index into the count from 1 that people read.
 func ordinal(stage uint32) string { return number(uint64(stage) + 1) }
 

@@ -22,7 +22,7 @@ type progress struct {
 func (e *explorer) progressOf(task api.Task) progress {
 	text := number(task.StagesSeen) + " of " + count(task.Stages, "stage")
 	// Another node's prover shows its progress only in the blocks that it wins.
-	if task.Status == ledger.TaskProving && task.Attempt.Prover.Owner != e.self && task.StagesSeen > 0 {
+	if task.Status == ledger.TaskProving && task.StagesSeen > 0 && !e.watcher.running(task.ID) {
 		text = "at least " + text
 	}
 	return progress{min(fractionOf(task.StagesSeen, task.Stages), 1), text}

@@ -46,7 +46,7 @@ func (a asset) ServeHTTP(w http.ResponseWriter, _ *http.Request) {
 func (e *explorer) parseTemplates() map[string]*template.Template {
 	frame := template.Must(template.New("frame.html").Funcs(template.FuncMap{
 		"number": number, "count": count, "size": size, "large": large, "share": share[fraction], "percent": share[float64],
-		"lasting": lasting, "ago": ago, "instant": instant, "ordinal": ordinal, "plain": printable.Line,
+		"lasting": lasting, "ago": ago, "instant": instant, "date": date, "ordinal": ordinal, "plain": printable.Line,
 		"status": statusOf, "groupStatus": groupStatus, "role": roleOf, "colour": colourOf, "taskName": e.taskName,
 		"activity": func(doing miner.Activity) string { return activities[doing] }, "action": actionWords, "subject": subjectOf,
 		"own":   func(address protocol.Address) bool { return address == e.self },
@@ -64,6 +64,9 @@ func colourOf(address protocol.Address) string {
 	return fmt.Sprintf("hsl(%d 55%% %d%%)", int(address[0])*360/256, 42+address[1]%24)
 }
 
+// maxListedName keeps one name from filling a list. The task's own page has all of it.
+const maxListedName = 64
+
 func (e *explorer) taskName(id protocol.Hash) string {
 	var name string
 	// A task that a reorg has just undone goes by its id.
@@ -74,7 +77,11 @@ func (e *explorer) taskName(id protocol.Hash) string {
 		}
 		return err
 	})
-	return titleOf(id, name)
+	title := []rune(titleOf(id, name))
+	if len(title) > maxListedName {
+		return string(title[:maxListedName-1]) + "…"
+	}
+	return string(title)
 }
 
 // titleOf makes a stranger's name for a task safe to show, and never blank.

@@ -83,6 +83,12 @@ func (w *watcher) note(now reading, running []miner.RunStatus) {
 	}
 }
 
+func (w *watcher) running(task protocol.Hash) bool {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	return w.runs[task] != nil
+}
+
 // losses gives the curve so far, if this node is proving the task.
 func (w *watcher) losses(task protocol.Hash) []point {
 	w.mu.Lock()

@@ -23,7 +23,7 @@ type statusWords struct {
 var statuses = map[ledger.TaskStatus]statusWords{
 	api.TaskPending:       {label{"Pending", grey}, "Sent, and waiting for a block to include it."},
 	ledger.TaskPooled:     {label{"In the pool", grey}, "Paid for, and waiting for a free prover."},
-	ledger.TaskProving:    {label{"Proving", green}, "A prover is running it. Each stage is also a ticket for the next block."},
+	ledger.TaskProving:    {label{"Proving", teal}, "A prover is running it. Each stage is also a ticket for the next block."},
 	ledger.TaskCommitting: {label{"Committing", blue}, "Each verifier is replaying a secret sample of the stages."},
 	ledger.TaskRevealing:  {label{"Revealing", blue}, "The verifiers and the prover are opening what they committed to."},
 	ledger.TaskChallenge:  {label{"Challenge", blue}, "The reports are in. Until the window closes, any seat may prove fraud."},
@@ -74,7 +74,7 @@ var expenses = map[ledger.Reason]string{
 // faults say why a seat was punished or an attempt failed.
 var faults = map[ledger.Reason]string{
 	ledger.ReasonFraud:           "a forged proof",
-	ledger.ReasonNoReveal:        "flags never revealed",
+	ledger.ReasonNoReveal:        "flags or records never revealed",
 	ledger.ReasonTimeout:         "a missed deadline",
 	ledger.ReasonWithheldProof:   "a proof that could not be fetched",
 	ledger.ReasonBadBlock:        "a signed block that does not replay",
@@ -133,7 +133,7 @@ func describe(event ledger.Event) label {
 	case ledger.EventAttemptFailed:
 		return say(red, "failed its attempt: %s", faultOf(event.Reason))
 	case ledger.EventTaskEnded:
-		return say(statusOf(ledger.TaskStatus(event.Reason)).Tone, "had its task end as %s", event.Reason)
+		return say(statusOf(ledger.TaskStatus(event.Reason)).Tone, "The task ended as %s", event.Reason)
 	}
 	return cmp.Or(deeds[event.Kind], label{string(event.Kind), grey})
 }
@@ -170,6 +170,7 @@ var activities = map[miner.Activity]string{
 var actions = map[string]string{
 	"transfer": "Transfer", "add_seat": "New seat", "withdraw_seat": "Seat withdrawal",
 	"submit_task": "New task", "cancel_task": "Task cancellation", "review": "Requester’s review",
+	"demand": "Demand for a proof’s records", "disclose": "Records of a proof",
 	"post_proof": "Proof", "reveal_proof": "Prover’s secret", "commit": "Commitment to a report", "reveal_flags": "Report",
 	"unavailable": "Vote on missing content", "fraud": "Fraud proof", "evidence": "Evidence of a bad block",
 }
