@@ -115,5 +115,6 @@ func wilson(chance, trials float64) (low, high float64) {
 	centre := chance + z*z/(2*trials)
 	margin := z * math.Sqrt(chance*(1-chance)/trials+z*z/(4*trials*trials))
 	scale := 1 + z*z/trials
-	return max((centre-margin)/scale, 0), min((centre+margin)/scale, 1)
+	// The ends multiply to chance^2/scale, which makes the lower one exactly 0 for no wins.
+	return chance * chance / (centre + margin), min((centre+margin)/scale, 1)
 }

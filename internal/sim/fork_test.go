@@ -39,6 +39,8 @@ func TestDepthProtectsOnlyUnderThePapersBound(t *testing.T) {
 
 func TestWilsonInterval(t *testing.T) {
 	low, high := wilson(0, 100)
-	expect(t, "the lower end for no wins", low, 0, 1e-12)
+	expect(t, "the lower end for no wins", low, 0, 0)
 	expect(t, "the upper end for no wins", high, 1.96*1.96/(100+1.96*1.96), 1e-12)
+	low, high = wilson(0.5, 100)
+	expect(t, "the middle for an even chance", (low+high)/2, 0.5, 1e-12)
 }

@@ -72,7 +72,7 @@ func TestAPenaltyMakesHonestyBest(t *testing.T) {
 			c.Dishonest, c.Rho, c.Stages = 0.1, rho, stages
 		}))
 	}
-	if r := cheating(0, 0, 40_000); r.DishonestRate-r.Margin.DishonestRate <= r.HonestRate {
+	if r := cheating(0, 0, 40_000); r.DishonestRate <= r.HonestRate {
 		t.Errorf("with no penalty, forging earns %.3f and honesty %.3f", r.DishonestRate, r.HonestRate)
 	}
 	for _, rho := range []float64{0, 0.1, 0.5, 0.9} {
