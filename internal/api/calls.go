@@ -102,26 +102,26 @@ func (c *Client) TaskEvents(ctx context.Context, id protocol.Hash, paging Paging
 
 // Transfer sends credits.
 func (c *Client) Transfer(ctx context.Context, transfer NewTransfer) (Transaction, error) {
-	return post[Transaction](ctx, c, "transfers", transfer)
+	return spend[Transaction](ctx, c, "transfers", transfer)
 }
 
 // AddSeat bonds a deposit. The seat's id is the transaction's.
-func (c *Client) AddSeat(ctx context.Context, spend Spend) (Transaction, error) {
-	return post[Transaction](ctx, c, "seats", spend)
+func (c *Client) AddSeat(ctx context.Context, options Spend) (Transaction, error) {
+	return spend[Transaction](ctx, c, "seats", options)
 }
 
 // WithdrawSeat has a seat leave once its duties are done.
-func (c *Client) WithdrawSeat(ctx context.Context, id protocol.Hash, spend Spend) (Transaction, error) {
-	return post[Transaction](ctx, c, "seats/"+id.String()+"/withdraw", spend)
+func (c *Client) WithdrawSeat(ctx context.Context, id protocol.Hash, options Spend) (Transaction, error) {
+	return spend[Transaction](ctx, c, "seats/"+id.String()+"/withdraw", options)
 }
 
 // CancelTask takes a task out of the pool.
-func (c *Client) CancelTask(ctx context.Context, id protocol.Hash, spend Spend) (Transaction, error) {
-	return post[Transaction](ctx, c, "tasks/"+id.String()+"/cancel", spend)
+func (c *Client) CancelTask(ctx context.Context, id protocol.Hash, options Spend) (Transaction, error) {
+	return spend[Transaction](ctx, c, "tasks/"+id.String()+"/cancel", options)
 }
 
 // ErrDropped says that a node which had a transaction has it neither on its chain nor waiting.
-var ErrDropped = errors.New("it no longer applies on the chain, and nothing was spent: look at the balance, and send it again")
+var ErrDropped = errors.New("the node has it neither in a block nor waiting: look at the wallet, then send it again")
 
 // Confirm waits until a transaction that the node has accepted is in a block.
 func (c *Client) Confirm(ctx context.Context, id protocol.Hash) (tx Transaction, err error) {

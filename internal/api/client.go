@@ -28,6 +28,7 @@ var (
 
 const (
 	maxAnswerBytes = 64 << 20
+	answerPatience = time.Minute // for a read
 	// restartPatience is how long a waiting client gives its node to come back.
 	restartPatience = 2 * time.Minute
 	retryPause      = 200 * time.Millisecond
@@ -136,15 +137,26 @@ func exchange[T any](ctx context.Context, c *Client, method, path, mediaType str
 }
 
 func get[T any](ctx context.Context, c *Client, format string, args ...any) (T, error) {
-	return exchange[T](ctx, c, http.MethodGet, fmt.Sprintf(format, args...), "", nil)
+	limited, cancel := context.WithTimeout(ctx, answerPatience)
+	defer cancel()
+	value, err := exchange[T](limited, c, http.MethodGet, fmt.Sprintf(format, args...), "", nil)
+	if errors.Is(err, context.DeadlineExceeded) {
+		err = cutOff(ctx, fmt.Errorf("no answer in %v", answerPatience))
+	}
+	return value, err
 }
 
-func post[T any](ctx context.Context, c *Client, path string, body any) (value T, err error) {
+// spend posts a request that makes a transaction.
+func spend[T any](ctx context.Context, c *Client, path string, body any) (value T, err error) {
 	text, err := json.Marshal(body)
 	if err != nil {
 		return value, err
 	}
-	return exchange[T](ctx, c, http.MethodPost, path, "application/json", text)
+	value, err = exchange[T](ctx, c, http.MethodPost, path, "application/json", text)
+	if errors.Is(err, ErrCutOff) {
+		err = fmt.Errorf("%w; the transaction may have been sent, so look at the wallet before sending it again", err)
+	}
+	return value, err
 }
 
 // listen calls hear for each server-sent event, until it is done. It reads them as this

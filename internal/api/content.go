@@ -85,7 +85,7 @@ func (s *Server) download(ctx context.Context, in *contentQuery, w *reply) error
 	}
 	// Waiting for peers takes no memory, so it holds up nobody.
 	if err := s.node.Store().Prefetch(ctx, cid, limit); err != nil {
-		return err
+		return explainMissing(err)
 	}
 	if err := s.uploads.enter(ctx, uploadPatience); err != nil {
 		return err

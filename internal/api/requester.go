@@ -86,7 +86,7 @@ func (c *Client) Submit(ctx context.Context, asked *request.Request, offer Offer
 			return Task{}, err
 		}
 	}
-	task, err := post[Task](ctx, c, "tasks", submit)
+	task, err := spend[Task](ctx, c, "tasks", submit)
 	if err == nil {
 		_ = atomicfile.Write(c.savedPath(task.ID.String()), []byte(name+"\n"), 0o600) // without it, saved still finds the folder
 	}

@@ -2,6 +2,7 @@ package api
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"math"
 	"net/http"
@@ -76,12 +77,19 @@ func (v *Views) settled(ctx context.Context, id protocol.Hash) (result.Run, Rece
 	defer v.proofs.leave()
 	run, err := v.node.Collect(ctx, id, nil)
 	if err != nil {
-		return run, Receipt{}, err
+		return run, Receipt{}, explainMissing(err)
 	}
 	return run, Receipt{
 		Network: *run.Network, Work: run.Work, Limits: run.Limits, Sampling: run.Sampling,
 		Seat: run.Identity.Seat, Secret: run.Secret, Proof: task.Attempt.Proof.CID, Result: run.Proof.Result,
 	}, nil
+}
+
+func explainMissing(err error) error {
+	if errors.Is(err, work.ErrUnavailable) {
+		return fmt.Errorf("%w; nodes keep content for a limited time, and one that has it must be online", err)
+	}
+	return err
 }
 
 // Receipt gives the receipt of a task that has passed.
@@ -108,7 +116,7 @@ func (v *Views) withModel(ctx context.Context, id protocol.Hash, use func(Receip
 	defer v.models.leave()
 	state, err := work.Fetch(ctx, run.Store, run.Proof.Result, run.Proof.End(), run.Work.StateBytes)
 	if err != nil {
-		return fmt.Errorf("the result of task %s, which nodes keep for a limited time, is %w", id.Short(), err)
+		return explainMissing(err)
 	}
 	weights, err := request.Weights(run.Work.Spec, state)
 	if err != nil {

@@ -3,8 +3,6 @@ package api
 import (
 	"context"
 	"net/http"
-	"path"
-	"reflect"
 	"strings"
 
 	"github.com/danielgtaylor/huma/v2"
@@ -14,17 +12,9 @@ import (
 // prefix starts every path of the API. Under it things are added, and never renamed or removed.
 const prefix = "/v1/"
 
-const tokenScheme = "token"
-
 func (s *Server) handler(pages func(*Views) http.Handler) http.Handler {
 	mux := http.NewServeMux()
-	api := humago.New(mux, describe())
-	api.UseMiddleware(s.checkToken)
-	s.addReads(api)
-	s.addStream(api)
-	s.addResults(api)
-	s.addSpends(api)
-	s.addContent(api)
+	s.addOperations(humago.New(mux, describe()))
 	mux.Handle("GET /metrics", metricsHandler(s.views))
 	mux.HandleFunc(prefix, func(w http.ResponseWriter, r *http.Request) {
 		writeProblem(w, refuse(http.StatusNotFound, "the API has no %.16s %.80q: /openapi.json lists what it has", r.Method, r.URL.Path))
@@ -35,30 +25,14 @@ func (s *Server) handler(pages func(*Views) http.Handler) http.Handler {
 	return s.guard(mux)
 }
 
-// describe leaves out the library's page of documentation, which loads scripts from elsewhere.
-func describe() huma.Config {
-	config := huma.DefaultConfig("SEDULity node", "1")
-	config.Info.Description = "Amounts are whole credits. Times are milliseconds since the Unix epoch. Ids are 64 hexadecimal digits."
-	config.DocsPath, config.SchemasPath, config.CreateHooks = "", "", nil
-	config.RejectUnknownQueryParameters = true
-	config.Components.Schemas = huma.NewMapRegistry("#/components/schemas/", schemaName)
-	config.Components.SecuritySchemes = map[string]*huma.SecurityScheme{
-		tokenScheme: {Type: "http", Scheme: "bearer", Description: "The file " + tokenFile + " in the node's folder. It is new at each start."},
-	}
-	return config
-}
-
-// schemaName puts the package before the names that are not this one's, as in LedgerSeat.
-func schemaName(t reflect.Type, hint string) string {
-	for t.Kind() == reflect.Pointer {
-		t = t.Elem()
-	}
-	name := huma.DefaultSchemaNamer(t, hint)
-	if from := t.PkgPath(); from != "" && from != reflect.TypeFor[Views]().PkgPath() {
-		from = path.Base(from)
-		return strings.ToUpper(from[:1]) + from[1:] + name
-	}
-	return name
+func (s *Server) addOperations(api huma.API) {
+	api.UseMiddleware(s.checkToken)
+	s.addReads(api)
+	s.addStream(api)
+	s.addResults(api)
+	s.addSpends(api)
+	s.addContent(api)
+	loosenAnswers(api.OpenAPI())
 }
 
 // checkToken runs before a body is read.
@@ -146,8 +120,4 @@ func routeRaw[In any](api huma.API, op huma.Operation, mediaType string, schema 
 			}
 		}}, nil
 	})
-}
-
-func schemaOf[T any](api huma.API) *huma.Schema {
-	return api.OpenAPI().Components.Schemas.Schema(reflect.TypeFor[T](), true, "")
 }

@@ -134,8 +134,8 @@ func (s *Server) run(listener net.Listener, handler http.Handler) {
 			}
 			handler.ServeHTTP(w, r)
 		}),
-		BaseContext:       func(net.Listener) context.Context { return life },
-		ReadHeaderTimeout: exchangeTime, IdleTimeout: exchangeTime, MaxHeaderBytes: maxHeaderBytes,
+		BaseContext: func(net.Listener) context.Context { return life },
+		ReadTimeout: exchangeTime, IdleTimeout: exchangeTime, MaxHeaderBytes: maxHeaderBytes,
 		ErrorLog: slog.NewLogLogger(s.node.Log().Handler(), slog.LevelWarn),
 	}
 	stopped := make(chan struct{})

@@ -94,7 +94,7 @@ func (s *Server) stream(ctx context.Context, in *streamQuery, w *reply) error {
 	}
 	for ctx.Err() == nil {
 		changed := s.node.Chain().Changed()
-		steps, err := s.node.Chain().Since(cursor, stepsAtOnce)
+		steps, err := s.stepsSince(ctx, cursor)
 		for i := 0; err == nil && i < len(steps); i++ {
 			cursor, err = steps[i].Cursor, s.sendStep(w, in, steps[i])
 		}
@@ -111,6 +111,15 @@ func (s *Server) stream(ctx context.Context, in *streamQuery, w *reply) error {
 		}
 	}
 	return nil
+}
+
+// stepsSince takes its turn with the other reads, since a stream may start far back.
+func (s *Server) stepsSince(ctx context.Context, cursor protocol.Hash) ([]chain.Step, error) {
+	if err := s.reads.enter(ctx, exchangeTime); err != nil {
+		return nil, err
+	}
+	defer s.reads.leave()
+	return s.node.Chain().Since(cursor, stepsAtOnce)
 }
 
 func (s *Server) sendStep(w *reply, in *streamQuery, step chain.Step) error {
@@ -135,7 +144,8 @@ type Replay struct {
 	Stages   uint32  `json:"stages"`
 	Valid    bool    `json:"valid"`
 	BadStage *uint32 `json:"bad_stage,omitempty" doc:"The first stage that does not replay, counted from 0."`
-	// A bad stage with no conviction means that the window closed first, or that the key has no seat.
+	// A bad stage with no conviction means that the window closed first, or that the key has
+	// no seat. A conviction with no bad stage is for something else, such as a hidden proof.
 	Convicted bool `json:"convicted" doc:"The attempt has since failed, and the task has returned to the pool."`
 	NoSeat    bool `json:"no_seat,omitzero" doc:"No fraud proof was sent, since only a seat may send one."`
 }
@@ -185,6 +195,6 @@ func (s *Server) replay(ctx context.Context, in *byID, w *reply) error {
 		return w.sendEvent(sentProblem, "", problemOf(err))
 	}
 	return w.sendEvent(sentOutcome, "", Replay{
-		Stages: found.Stages, Valid: found.BadStage == nil, BadStage: found.BadStage, Convicted: found.Convicted, NoSeat: noSeat,
+		Stages: found.Stages, Valid: found.BadStage == nil && !found.Convicted, BadStage: found.BadStage, Convicted: found.Convicted, NoSeat: noSeat,
 	})
 }

@@ -20,8 +20,8 @@ type Task struct {
 	StagesSeen uint32 `json:"stages_seen" doc:"Stages that this node knows the prover to have run."`
 }
 
-// Ended reports whether the task's reward has been paid out or refunded.
-func (t Task) Ended() bool { return t.Status != TaskPending && t.Status.Ended() }
+// HasEnded reports whether the task's reward has been paid out or refunded.
+func (t Task) HasEnded() bool { return t.Status != TaskPending && t.Status.Ended() }
 
 // HasProof reports whether a proof is on the chain, and has not been rejected.
 func (t Task) HasProof() bool { return t.Attempt != nil && t.Attempt.Proof != nil }

@@ -26,7 +26,8 @@ var (
 )
 
 const (
-	version      = 1
+	// Version is the format version of key files.
+	Version      = 1
 	maxFileBytes = 16 << 10
 )
 
@@ -39,7 +40,7 @@ type keyFile struct {
 }
 
 func newKeyFile(key protocol.Key, passphrase string) (file keyFile, err error) {
-	file = keyFile{Version: version, Address: key.Address()}
+	file = keyFile{Version: Version, Address: key.Address()}
 	if seed := key.Seed(); passphrase == "" {
 		file.Seed = hex.EncodeToString(seed[:])
 	} else {
@@ -165,11 +166,11 @@ func parse(path string, text []byte) (file keyFile, err error) {
 		return file, damaged(path, fmt.Errorf("it has over %d bytes", maxFileBytes))
 	}
 	switch err = json.Unmarshal(bytes.TrimPrefix(text, []byte("\xef\xbb\xbf")), &file); {
-	case file.Version > version:
-		err = fmt.Errorf("%s is a key file of version %d, this program reads %d: use a newer release", path, file.Version, version)
+	case file.Version > Version:
+		err = fmt.Errorf("%s is a key file of version %d, this program reads %d: use a newer release", path, file.Version, Version)
 	case err != nil:
 		err = damaged(path, err)
-	case file.Version != version || (file.Seed == "") == (file.Sealed == nil):
+	case file.Version != Version || (file.Seed == "") == (file.Sealed == nil):
 		err = damaged(path, errors.New("it needs a version and one key"))
 	case file.Sealed == nil:
 		_, err = file.clearKey(path)

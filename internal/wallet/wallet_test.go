@@ -107,3 +107,31 @@ func FuzzParse(f *testing.F) {
 		}
 	})
 }
+
+func TestAFailedChangeOfPassphraseChangesNothing(t *testing.T) {
+	path, before := created(t, "")
+	if err := ChangePassphrase(path, nil, func() (string, error) { return "", fs.ErrClosed }); !errors.Is(err, fs.ErrClosed) {
+		t.Errorf("ChangePassphrase gave %v", err)
+	}
+	if after, _ := os.ReadFile(path); !bytes.Equal(before, after) {
+		t.Error("the file changed")
+	}
+}
+
+func TestRestoringKeepsEvenADamagedKey(t *testing.T) {
+	backup, content := created(t, "")
+	path, damaged := filepath.Join(t.TempDir(), "wallet.key"), content[:len(content)-9]
+	if previous, err := Restore(backup, path); err != nil || previous != "" {
+		t.Fatalf("with no key in place: %q, %v", previous, err)
+	}
+	if err := os.WriteFile(path, damaged, 0o600); err != nil {
+		t.Fatal(err)
+	}
+	previous, err := Restore(backup, path)
+	if kept, _ := os.ReadFile(previous); err != nil || !bytes.Equal(kept, damaged) {
+		t.Errorf("the damaged file was not kept: %v", err)
+	}
+	if restored, err := Load(path, nil); err != nil || restored.Seed() != key.Seed() {
+		t.Errorf("Load gave %v, %v", restored, err)
+	}
+}
