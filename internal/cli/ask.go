@@ -18,9 +18,7 @@ const (
 	maxPassphraseBytes = 1024
 )
 
-func canAsk(cmd *cobra.Command) bool {
-	return isTerminal(cmd.InOrStdin()) && isTerminal(cmd.ErrOrStderr())
-}
+func canAsk(cmd *cobra.Command) bool { return isTerminal(cmd.InOrStdin()) }
 
 // prompt shows a question and waits for read, or for an interruption.
 func prompt(cmd *cobra.Command, question string, read func() (string, error)) (string, error) {

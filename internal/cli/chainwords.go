@@ -16,9 +16,13 @@ import (
 // columns lines up the cells that write separates with tabs.
 func columns(write func(w io.Writer)) func(io.Writer) {
 	return func(w io.Writer) {
-		table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
+		var text strings.Builder
+		table := tabwriter.NewWriter(&text, 0, 0, 2, ' ', 0)
 		write(table)
-		_ = table.Flush() // printResult writes to memory
+		_ = table.Flush() // to memory
+		for line := range strings.Lines(text.String()) {
+			fmt.Fprintln(w, strings.TrimRight(line, " \n"))
+		}
 	}
 }
 

@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/sedulity-chain/sedulity/internal/api"
+	"github.com/sedulity-chain/sedulity/internal/explorer"
 	"github.com/sedulity-chain/sedulity/internal/node"
 	"github.com/sedulity-chain/sedulity/internal/protocol"
 )
@@ -49,7 +50,7 @@ func newNodeCommand() *cobra.Command {
 
 // serveNode serves a started node's API and explorer.
 func serveNode(n *node.Node, hosts ...string) (*api.Server, error) {
-	return api.Serve(n, api.Options{Hosts: hosts})
+	return api.Serve(n, api.Options{Pages: explorer.New, Hosts: hosts})
 }
 
 type nodeOutput struct {
@@ -72,8 +73,7 @@ func runNode(cmd *cobra.Command, n *node.Node, hosts []string) (err error) {
 		defer func() { err = errors.Join(err, server.Close()) }()
 		started.URL = server.URL()
 	}
-	// A node whose output has gone has no reason to stop.
-	_ = printResult(cmd, started, func(w io.Writer) {
+	err = printResult(cmd, started, func(w io.Writer) {
 		fmt.Fprintf(w, "address   %s\n", started.Address)
 		for _, address := range started.Listening {
 			fmt.Fprintf(w, "peer      %s\n", address)
@@ -82,6 +82,9 @@ func runNode(cmd *cobra.Command, n *node.Node, hosts []string) (err error) {
 			fmt.Fprintf(w, "explorer  %s\n", started.URL)
 		}
 	})
+	if err != nil {
+		return err
+	}
 	select {
 	case <-cmd.Context().Done():
 	case <-n.Done():

@@ -1,9 +1,11 @@
 package cli
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"io"
+	"net/http"
 	"os"
 	"path/filepath"
 	"runtime"
@@ -52,10 +54,10 @@ func newTaskFetchCommand() *cobra.Command {
 		if err := pickup.checkPaths(); err != nil {
 			return err
 		}
-		if !task.Ended() && !pickup.wait && !pickup.replay {
+		if !task.HasEnded() && !pickup.wait && !pickup.replay {
 			return fmt.Errorf("task %s is %s, and has no result yet: add --wait", task.ID.Short(), task.Status)
 		}
-		pickup.quiet = task.Ended()
+		pickup.quiet = task.HasEnded()
 		return pickup.finish(cmd, client, task.ID)
 	})
 }
@@ -104,34 +106,39 @@ func (p *pickup) checkPaths() error {
 
 // finish waits for a task's end, writes the files and prints the task.
 func (p *pickup) finish(cmd *cobra.Command, client *api.Client, id protocol.Hash) error {
-	w := &taskWatcher{cmd: cmd, client: client, bar: newProgress(cmd), replay: p.replay, quiet: p.quiet}
-	err := client.Follow(cmd.Context(), id, w.see)
-	w.bar.clear()
-	if err != nil {
-		if !w.task.Ended() && !errors.Is(err, api.ErrDropped) {
-			notef(cmd, "The task goes on: come back to it with `sedulity task watch %s`.", id.Short())
+	watcher := &taskWatcher{cmd: cmd, client: client, bar: newProgress(cmd), replay: p.replay, quiet: p.quiet}
+	var out taskOutput
+	err := client.Follow(cmd.Context(), id, func(task api.Task) (bool, error) {
+		err := watcher.see(task)
+		if out = (taskOutput{Task: task, Replay: watcher.outcome}); err != nil || !task.HasEnded() {
+			return false, err
 		}
-		return err
+		watcher.bar.clear()
+		if err = p.deliver(cmd.Context(), client, &out); api.StatusOf(err) == http.StatusConflict {
+			return false, nil // a reorg has just undone the settlement
+		}
+		return true, err
+	})
+	watcher.bar.clear()
+	if out.ID == id && out.HasEnded() {
+		return errors.Join(err, printTask(cmd, out))
 	}
-	out := taskOutput{Task: w.task, Replay: w.outcome}
-	switch {
-	case out.Status != ledger.TaskVerified:
-		err = fmt.Errorf("task %s ended as %s: %s", id.Short(), out.Status, taskMeanings[out.Status])
-	case out.Replay != nil && !out.Replay.Valid:
-		err = fmt.Errorf("stage %d of task %s is forged, but the task has settled: do not use its result", *out.Replay.BadStage, id.Short())
-	default:
-		err = p.write(cmd, client, &out)
+	if !errors.Is(err, api.ErrDropped) {
+		notef(cmd, "The task goes on: come back to it with `sedulity task watch %s`.", id.Short())
 	}
-	return errors.Join(err, printTask(cmd, out))
+	return err
 }
 
-func (p *pickup) write(cmd *cobra.Command, client *api.Client, out *taskOutput) error {
-	ctx := cmd.Context()
+// deliver writes the files of a task that has ended, or says why it has none.
+func (p *pickup) deliver(ctx context.Context, client *api.Client, out *taskOutput) error {
+	if out.Status != ledger.TaskVerified {
+		return fmt.Errorf("task %s ended as %s: %s", out.ID.Short(), out.Status, taskMeanings[out.Status])
+	}
+	if out.Replay != nil && out.Replay.BadStage != nil {
+		return fmt.Errorf("stage %d of task %s is forged, but the task has settled: do not use its result", *out.Replay.BadStage, out.ID.Short())
+	}
 	if p.car != "" {
-		err := client.Retry(ctx, func() error {
-			return atomicfile.Stream(p.car, 0o644, func(w io.Writer) error { return client.ExportCAR(ctx, out.ID, w) })
-		})
-		if err != nil {
+		if err := atomicfile.Stream(p.car, 0o644, func(w io.Writer) error { return client.ExportCAR(ctx, out.ID, w) }); err != nil {
 			return err
 		}
 		out.CAR = p.car
@@ -139,16 +146,14 @@ func (p *pickup) write(cmd *cobra.Command, client *api.Client, out *taskOutput) 
 	if p.out == "" {
 		return nil
 	}
-	return client.Retry(ctx, func() error {
-		run, err := client.Collect(ctx, out.ID)
-		if err != nil {
-			return err
-		}
-		run.Machine.Threads = min(runtime.GOMAXPROCS(0), 8)
-		summary, err := result.Write(ctx, p.out, p.force, run)
-		if err == nil {
-			out.Summary, out.Result = &summary, p.out
-		}
+	run, err := client.Collect(ctx, out.ID)
+	if err != nil {
 		return err
-	})
+	}
+	run.Machine.Threads = min(runtime.GOMAXPROCS(0), 8)
+	summary, err := result.Write(ctx, p.out, p.force, run)
+	if err == nil {
+		out.Summary, out.Result = &summary, p.out
+	}
+	return err
 }

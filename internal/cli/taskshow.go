@@ -173,9 +173,10 @@ func printTask(cmd *cobra.Command, out taskOutput) error {
 		if out.CAR != "" {
 			fmt.Fprintf(w, "car\t%s\n", out.CAR)
 		}
-		if len(out.Events) > 0 {
+		// A long task mines hundreds of blocks, which are counted above.
+		if events := slices.DeleteFunc(out.Events, func(e api.Event) bool { return e.Kind == ledger.EventWithheld }); len(events) > 0 {
 			fmt.Fprintln(w)
-			writeEvents(w, out.Events, protocol.Address{}, out.ID)
+			writeEvents(w, events, protocol.Address{}, out.ID)
 		}
 	}))
 }

@@ -20,9 +20,16 @@ type taskWatcher struct {
 	replay, quiet bool
 
 	task     api.Task
-	told     *api.Event    // the latest
-	replayed protocol.Hash // the root of the proof that outcome is about
+	told     *api.Event // the latest
+	replayed proofKey   // what outcome is about
 	outcome  *api.Replay
+}
+
+// proofKey tells a task's proofs apart, across attempts and across branches.
+type proofKey struct{ root, seat protocol.Hash }
+
+func proofOf(task api.Task) proofKey {
+	return proofKey{task.Attempt.Proof.Root, task.Attempt.Prover.Seat}
 }
 
 func (w *taskWatcher) sayf(format string, args ...any) {
@@ -30,24 +37,22 @@ func (w *taskWatcher) sayf(format string, args ...any) {
 	notef(w.cmd, format, args...)
 }
 
-func (w *taskWatcher) see(task api.Task) (done bool, err error) {
+func (w *taskWatcher) see(task api.Task) error {
 	w.task = task
 	if !w.quiet {
 		if err := w.tellEvents(); err != nil {
-			return false, err
+			return err
 		}
 	}
 	if task.Status == ledger.TaskProving && task.StagesSeen < task.Stages {
 		w.bar.show(int(task.StagesSeen), int(task.Stages), fmt.Sprintf("stage %d of %d or later", task.StagesSeen, task.Stages))
 	}
 	if !task.HasProof() {
-		w.replayed, w.outcome = protocol.Hash{}, nil
-	} else if w.replay && task.Attempt.Proof.Root != w.replayed {
-		if err := w.replayProof(); err != nil {
-			return false, err
-		}
+		w.replayed, w.outcome = proofKey{}, nil
+	} else if w.replay && proofOf(task) != w.replayed {
+		return w.replayProof()
 	}
-	return task.Ended(), nil
+	return nil
 }
 
 func (w *taskWatcher) tellEvents() error {
@@ -66,8 +71,8 @@ func (w *taskWatcher) tellEvents() error {
 	for _, e := range events {
 		// Each block that the task mines shows as progress.
 		if w.told = &e; e.Kind != ledger.EventWithheld {
-			words := eventName(e.Event) + " " + creditChange(e.Event)
-			w.sayf("block %-6d %-24s %s", e.Height, strings.TrimSpace(words), eventDetails(e.Event, protocol.Address{}, w.task.ID))
+			line := fmt.Sprintf("%-24s %s", eventName(e.Event)+" "+creditChange(e.Event), eventDetails(e.Event, protocol.Address{}, w.task.ID))
+			w.sayf("block %-6d %s", e.Height, strings.TrimSpace(line))
 		}
 	}
 	return err
@@ -81,16 +86,20 @@ func (w *taskWatcher) replayProof() error {
 			w.bar.show(int(p.Done), int(p.Stages), fmt.Sprintf("replayed %d of %d stages", p.Done, p.Stages))
 		}
 	})
-	if _, refused := errors.AsType[*api.Problem](err); refused && !w.task.Ended() {
+	if _, refused := errors.AsType[*api.Problem](err); refused && !w.task.HasEnded() {
 		w.sayf("The replay will be tried again at the next block: %v", err)
 		return nil
 	} else if err != nil {
 		return err
 	}
-	w.replayed, w.outcome = w.task.Attempt.Proof.Root, &outcome
+	if !outcome.Convicted { // should a reorg bring a failed attempt back, it is pursued again
+		w.replayed, w.outcome = proofOf(w.task), &outcome
+	}
 	switch {
 	case outcome.Valid:
 		w.sayf("Every stage replays.")
+	case outcome.BadStage == nil:
+		w.sayf("The attempt has failed, and the task goes to another prover.")
 	case outcome.Convicted:
 		w.sayf("Stage %d is forged. The prover has been convicted, and the task goes to another.", *outcome.BadStage)
 	case outcome.NoSeat:

@@ -134,15 +134,23 @@ func newWalletHistoryCommand() *cobra.Command {
 			return err
 		}
 		out := historyOutput{Address: account.Address, Balance: account.Balance, Earnings: account.Earnings}
+		seen := map[string]bool{}
 		out.Events, out.More, err = api.Gather(api.Paging{}, int(*limit), func(paging api.Paging) (api.Page[api.Event], error) {
 			page, err := client.AccountEvents(cmd.Context(), account.Address, paging)
 			page.Items = slices.DeleteFunc(page.Items, func(e api.Event) bool {
-				return creditChange(e.Event) == "" || len(*causes) > 0 && !slices.Contains(*causes, string(e.Reason))
+				if creditChange(e.Event) == "" {
+					return true
+				}
+				seen[string(e.Reason)] = true
+				return len(*causes) > 0 && !slices.Contains(*causes, string(e.Reason))
 			})
 			return page, err
 		})
 		if err != nil {
 			return err
+		}
+		if len(out.Events) == 0 && len(seen) > 0 {
+			notef(cmd, "No movement has that cause. This address's have: %s.", strings.Join(slices.Sorted(maps.Keys(seen)), ", "))
 		}
 		defer noteMore(cmd, out.More)
 		return printResult(cmd, out, columns(func(w io.Writer) { writeEvents(w, out.Events, account.Address, protocol.Hash{}) }))
