@@ -95,6 +95,9 @@ func (s *state) voteUnavailable(task *Task, vote *protocol.Unavailable) error {
 	if slices.Contains(report.Votes, missing) {
 		return broke(CodeRepeated, "the verifier has already voted on this part")
 	}
+	if vote.Committed != (report.Commitment != nil) {
+		return broke(CodePhase, "the vote was cast on the other side of the verifier's commitment")
+	}
 	if len(report.Votes) == s.Sampling.MaxVotes() {
 		return broke(CodeFull, "the verifier has cast its %d votes", len(report.Votes))
 	}

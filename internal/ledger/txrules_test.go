@@ -142,6 +142,7 @@ func TestCommittingRules(t *testing.T) {
 		txRule{"unknown part", vote, func(t *tx) { t.Action.Unavailable.Part, t.Action.Unavailable.Span = 4, 0 }, protocol.CodeMalformed},
 	)
 	equal(t, "two commitments", s.Refusal(commit, commit), ledger.CodeRepeated)
+	equal(t, "a vote moved behind the commitment that would take it back", s.Refusal(commit, vote), ledger.CodePhase)
 	equal(t, "a vote that a commitment took back, again", s.Refusal(vote, commit, vote), ledger.CodeRepeated)
 }
 

@@ -10,27 +10,38 @@ import (
 	"github.com/sedulity-chain/sedulity/internal/work"
 )
 
-// maxReplays bounds the replays under way for committees, and again for everyone else.
+// maxReplays bounds the replays under way for each standing.
 const maxReplays = 2
 
 // bench shares out the replays of fraud proofs and evidence. Each accuser has one at a
-// time, and a task's own verifiers and requester never queue behind outsiders, so accusations that
-// are false or whose content is withheld cannot crowd out a true one.
+// time, and queues only behind those of its own standing, so a verifier's true accusation
+// cannot be crowded out by the false or withheld ones of requesters and outsiders.
 type bench struct {
-	judge             chain.Judge
-	committee, public chan struct{}
-	busy              map[accuser]bool // guarded by the pool's lock
+	judge chain.Judge
+	slots map[standing]chan struct{}
+	busy  map[accuser]bool // guarded by the pool's lock
 }
 
+// standing is what an accuser has to do with the task.
+type standing int
+
+const (
+	outsider standing = iota
+	requester
+	verifier
+)
+
 type accuser struct {
-	address     protocol.Address // zero for all with nothing at stake
-	onCommittee bool
+	address  protocol.Address // zero for all with nothing at stake
+	standing standing
 }
 
 func newBench(judge chain.Judge) *bench {
 	return &bench{
 		judge: judge, busy: map[accuser]bool{},
-		committee: make(chan struct{}, maxReplays), public: make(chan struct{}, maxReplays),
+		slots: map[standing]chan struct{}{
+			outsider: make(chan struct{}, maxReplays), requester: make(chan struct{}, maxReplays), verifier: make(chan struct{}, maxReplays),
+		},
 	}
 }
 
@@ -58,7 +69,7 @@ func (p *Pool) summon(s *chain.Snapshot, e *entry) *hearing {
 
 func accuserOf(s *chain.Snapshot, tx protocol.Tx) accuser {
 	if fromRequester(s, tx) {
-		return accuser{address: tx.Sender, onCommittee: true}
+		return accuser{address: tx.Sender, standing: requester}
 	}
 	if account, err := s.Account(tx.Sender); err != nil || len(account.Seats) == 0 {
 		return accuser{}
@@ -66,7 +77,9 @@ func accuserOf(s *chain.Snapshot, tx protocol.Tx) accuser {
 	who := accuser{address: tx.Sender}
 	if fraud := tx.Action.Fraud; fraud != nil {
 		task, err := s.Task(fraud.Duty.Task)
-		who.onCommittee = err == nil && task.Attempt != nil && task.Attempt.Report(fraud.Duty.Seat) != nil
+		if err == nil && task.Attempt != nil && task.Attempt.Report(fraud.Duty.Seat) != nil {
+			who.standing = verifier
+		}
 	}
 	return who
 }
@@ -100,10 +113,7 @@ func (p *Pool) hear(ctx context.Context, h *hearing) error {
 }
 
 func (b *bench) replay(ctx context.Context, h *hearing) (bool, error) {
-	slots := b.public
-	if h.accuser.onCommittee {
-		slots = b.committee
-	}
+	slots := b.slots[h.accuser.standing]
 	select {
 	case slots <- struct{}{}:
 		defer func() { <-slots }()

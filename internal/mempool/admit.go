@@ -117,8 +117,11 @@ func (p *Pool) hold(s *chain.Snapshot, e *entry) error {
 	if e.tx.Action.Spends() {
 		room = size{room.count / 2, room.bytes / 2}
 	}
+	// A verifier is fined unless its fraud proof lands, so only its own share limits it.
+	_, unjudged := errors.AsType[*ledger.NeedsReplay](e.obstacle)
+	fits := p.held.total.plus(e).within(room) || unjudged && accuserOf(s, e.tx).standing != outsider
 	if s.Tip.Height >= e.heldAt+holdBlocks || !mayApplySoon(e, max(account.Nonce, p.plan.nonces[e.tx.Sender])) ||
-		!p.held.total.plus(e).within(room) || !p.held.bySender[sender].plus(e).within(maxHeldPerSender) {
+		!fits || !p.held.bySender[sender].plus(e).within(maxHeldPerSender) {
 		if e.pending() {
 			e.obstacle = errFull
 		}

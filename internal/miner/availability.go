@@ -17,9 +17,9 @@ func (v *verification) obtain(ctx context.Context, part ledger.Missing, fetch fu
 	third := v.rules.Deadlines.Phase.Time.Duration() / 3
 	voteAt := time.Now().Add(third)
 	voting, stopVoting := context.WithCancel(ctx)
-	defer stopVoting()
-	failing, giveUp := context.WithTimeout(voting, max(third, time.Until(v.task.Deadline.Time.Time())-2*third))
+	failing, giveUp := context.WithTimeout(voting, max(third, time.Until(v.task.Deadline.Time.Time())-2*third-v.workAhead()))
 	defer giveUp()
+	defer stopVoting() // first, or giving up would cast the vote
 	// The vote cannot wait for fetch to fail: a trickle would keep it going past the deadline.
 	v.parts.Go(func() error {
 		<-failing.Done()
@@ -44,12 +44,23 @@ func (v *verification) obtain(ctx context.Context, part ledger.Missing, fetch fu
 	}
 }
 
+// workAhead is the time that this phase allows for computing, once the content has come.
+func (v *verification) workAhead() time.Duration {
+	cost := v.task.work.Cost
+	if v.task.Attempt.Proof != nil {
+		replays := v.task.Layout(v.rules.Sampling).MostSampled(v.rules.Sampling.Spans) * protocol.Flags
+		cost = protocol.MulDiv(cost, uint64(replays), uint64(v.task.Stages))
+	}
+	return protocol.Millis(cost / v.rules.Deadlines.MinCostPerMs).Duration()
+}
+
 // vote says that a part is missing, until ctx ends.
 func (v *verification) vote(ctx context.Context, part ledger.Missing) error {
 	err := v.watchDuty(ctx, v.key, func(b *board, task heldTask) error {
 		open := task.Status == ledger.TaskProving || task.Status == ledger.TaskCommitting
-		if open && ctx.Err() == nil && !slices.Contains(task.Attempt.Report(v.key.seat).Votes, part) {
-			v.send(ctx, b, protocol.Action{Unavailable: &protocol.Unavailable{Duty: task.Duty(v.key.seat), Part: part.Part, Span: part.Span}})
+		if report := task.Attempt.Report(v.key.seat); open && ctx.Err() == nil && !slices.Contains(report.Votes, part) {
+			vote := &protocol.Unavailable{Duty: task.Duty(v.key.seat), Part: part.Part, Span: part.Span, Committed: report.Commitment != nil}
+			v.send(ctx, b, protocol.Action{Unavailable: vote})
 		}
 		return nil
 	})

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"sync"
+	"time"
 
 	"github.com/sedulity-chain/sedulity/internal/ledger"
 	"github.com/sedulity-chain/sedulity/internal/protocol"
@@ -28,7 +29,7 @@ var ErrNoSeat = errors.New("a fraud proof must come from the task's requester or
 // samples. If a stage does not replay, it sends the fraud proof and waits for the
 // verdict. For the key's own task it holds the challenge window open meanwhile.
 // It works whether or not the miner runs. progress may be nil.
-func (m *Miner) Challenge(ctx context.Context, id protocol.Hash, progress func(done, total uint32)) (Challenged, error) {
+func (m *Miner) Challenge(ctx context.Context, id protocol.Hash, progress func(done, total uint32)) (_ Challenged, err error) {
 	rules, task, err := m.readAnyTask(id)
 	if err != nil {
 		return Challenged{}, err
@@ -37,7 +38,9 @@ func (m *Miner) Challenge(ctx context.Context, id protocol.Hash, progress func(d
 		return Challenged{}, fmt.Errorf("task %s is %s and has no proof to replay", id.Short(), task.Status)
 	}
 	if task.Requester == m.Key.Address() {
-		defer m.holdWindow(ctx, id)()
+		release := m.holdWindow(ctx, id)
+		// A review is had only once, so after a failure it stays open for another try.
+		defer func() { release(err == nil) }()
 	}
 	job, err := m.Jobs.Borrow(ctx, task.work)
 	if err != nil {
@@ -58,14 +61,19 @@ func (m *Miner) Challenge(ctx context.Context, id protocol.Hash, progress func(d
 	if secret := task.Attempt.Secret; secret != nil {
 		guess = work.KnownFlags(*secret, rules.Sampling.FlagRate)
 	}
-	found, err := m.replay(ctx, audit, []protocol.Span{audit.Whole()}, guess, whenever)
+	// It ranks with the miner's own tasks, as one that was assigned just now.
+	due := protocol.MillisAt(time.Now()) + rules.Deadlines.Phase.Time + protocol.Millis(task.work.Cost/rules.Deadlines.MinCostPerMs)
+	found, err := m.replay(ctx, audit, []protocol.Span{audit.Whole()}, guess, Training, due)
 	if err != nil {
 		return Challenged{}, err
 	}
 	return m.pursue(ctx, task, found)
 }
 
-var errAttemptFailed = errors.New("the attempt has failed")
+var (
+	errAttemptFailed = errors.New("the attempt has failed")
+	errProofUndone   = fmt.Errorf("%w: a reorg has undone the proof that was replayed; try again", work.ErrUnavailable)
+)
 
 // openOrDemand fetches a proof. If that of the key's own task does not come, it makes
 // the prover put the records on the chain, which are all that a whole replay needs.
@@ -102,9 +110,9 @@ func (m *Miner) openOrDemand(ctx context.Context, rules *ledger.Rules, audited h
 	return auditOf(&protocol.Proof{Records: records}, m.Store, rules, audited.Task, job), err
 }
 
-// holdWindow asks for time to review a task's proof. The function that it gives hands
-// back what is left, so that an honest prover does not wait for its pay.
-func (m *Miner) holdWindow(ctx context.Context, id protocol.Hash) (release func()) {
+// holdWindow asks for time to review a task's proof. Once the review is finished,
+// release hands back what is left, so that an honest prover does not wait for its pay.
+func (m *Miner) holdWindow(ctx context.Context, id protocol.Hash) (release func(finished bool)) {
 	// tell repeats its message at each tip, for as long as it is wanted.
 	tell := func(ctx context.Context, done bool, wanted func(*ledger.Attempt) bool) {
 		_ = m.watch(ctx, func(b *board) (bool, error) { // at worst the window keeps its deadline
@@ -117,10 +125,16 @@ func (m *Miner) holdWindow(ctx context.Context, id protocol.Hash) (release func(
 		})
 	}
 	var opening sync.WaitGroup
+	asking, stopAsking := context.WithCancel(ctx)
 	opening.Go(func() {
-		tell(ctx, false, func(a *ledger.Attempt) bool { return !a.InReview() && !a.Reviewed })
+		tell(asking, false, func(a *ledger.Attempt) bool { return !a.InReview() && !a.Reviewed })
 	})
-	return func() {
+	return func(finished bool) {
+		defer opening.Wait()
+		defer stopAsking()
+		if !finished {
+			return
+		}
 		opening.Wait()
 		tell(ctx, true, (*ledger.Attempt).InReview)
 	}
@@ -142,7 +156,10 @@ func (m *Miner) pursue(ctx context.Context, audited heldTask, found *findings) (
 			outcome.Convicted = true
 			return true, nil
 		}
-		if attempt.Secret == nil || task.Status == ledger.TaskRevealing || attempt.Proof.Root != audited.Attempt.Proof.Root {
+		if attempt.Proof == nil || attempt.Proof.Root != audited.Attempt.Proof.Root {
+			return false, errProofUndone
+		}
+		if attempt.Secret == nil || task.Status == ledger.TaskRevealing {
 			return task.Status.Ended(), nil
 		}
 		seat, own := b.bestFundedSeat(), task.Requester == m.Key.Address()

@@ -46,10 +46,10 @@ type findings struct {
 	fraud    *protocol.Fraud // once made
 }
 
-// replay runs spans as the miner's most urgent work.
-func (m *Miner) replay(ctx context.Context, audit work.Audit, spans []protocol.Span, guess work.FlagGuess, due protocol.Millis) (*findings, error) {
+// replay runs spans once it is their turn on the processor.
+func (m *Miner) replay(ctx context.Context, audit work.Audit, spans []protocol.Span, guess work.FlagGuess, rank Activity, due protocol.Millis) (*findings, error) {
 	found := &findings{audit: audit, spans: spans}
-	turn, err := m.processor.acquire(ctx, Verifying, due)
+	turn, err := m.processor.acquire(ctx, rank, due)
 	defer turn.release()
 	if err != nil {
 		return nil, err
@@ -88,7 +88,7 @@ func (m *Miner) accusation(ctx context.Context, found *findings, duty protocol.D
 	if mismatch == nil || mismatch.Stage != stage {
 		// The stage was run, but under another flag. Its start state was not kept.
 		span := found.spans[slices.IndexFunc(found.spans, func(span protocol.Span) bool { return stage < span.End })]
-		again, err := m.replay(ctx, found.audit, []protocol.Span{span}, work.KnownFlags(secret, rate), 0)
+		again, err := m.replay(ctx, found.audit, []protocol.Span{span}, work.KnownFlags(secret, rate), Verifying, 0)
 		if err != nil || again.mismatch == nil {
 			return nil, err
 		}

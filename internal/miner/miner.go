@@ -47,7 +47,7 @@ type Deps struct {
 	Jobs    Jobs
 	Meter   *work.Meter
 	Network func() (peers int, synced bool)
-	Folder  string // for the progress of runs
+	Folder  string // for what duties save
 	Log     *slog.Logger
 }
 
@@ -107,7 +107,7 @@ func (m *Miner) Run(ctx context.Context) error {
 				}
 			}
 			m.dispatch(ctx, b.duties(), running, &workers)
-			return false, m.forgetOldRuns(b, running)
+			return false, m.forgetOldDuties(b, running)
 		})
 	})
 	return nil

@@ -1,6 +1,7 @@
 package miner
 
 import (
+	"context"
 	"errors"
 	"maps"
 	"slices"
@@ -295,5 +296,39 @@ func TestTheRequesterHoldsTheWindowOnlyWhileItReplays(t *testing.T) {
 			t.Errorf("the review was opened %d times and closed %d times", len(opened), len(closed))
 		}
 		w.expectPunished(nil)
+	})
+}
+
+func TestARestartedVerifierRevealsWithoutReplaying(t *testing.T) {
+	inWorld(t, func(_ *testing.T, w *world) {
+		id := w.submit(plainTask)
+		w.stepUntil(id, ledger.TaskRevealing)
+		w.edit(func() { w.trickled = w.Task(id).Attempt.Proof.CID })
+		for _, verifier := range w.Committee(id) {
+			w.restart(verifier.Owner)
+		}
+		w.stepUntil(id, ledger.TaskVerified)
+		w.expectPunished(nil)
+	})
+}
+
+func TestAnInterruptedReviewStaysOpen(t *testing.T) {
+	inWorld(t, func(t *testing.T, w *world) {
+		id := w.submit(ledgertest.Spec{Stages: 400}.Work())
+		w.stepUntil(id, ledger.TaskChallenge)
+		w.start(ledgertest.Requester, t.TempDir())
+		ctx, interrupt := context.WithCancel(slowly(t.Context()))
+		var replaying sync.WaitGroup
+		replaying.Go(func() {
+			if _, err := w.miners[ledgertest.Requester.Address()].Challenge(ctx, id, nil); !errors.Is(err, context.Canceled) {
+				t.Errorf("the replay ended with %v", err)
+			}
+		})
+		w.step()
+		interrupt()
+		replaying.Wait()
+		if w.step(); !w.Task(id).Attempt.InReview() {
+			t.Error("the interruption used up the review")
+		}
 	})
 }

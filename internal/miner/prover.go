@@ -81,7 +81,7 @@ func (m *Miner) train(ctx context.Context, key dutyKey, rules *ledger.Rules, tas
 		}
 		m.setRun(key, &RunStatus{Task: key.task, Seat: key.seat, Stage: run.Next(), Stages: job.Stages(), Loss: stage.Loss})
 		if last := run.Next()+1 == job.Stages(); stage.Checkpointed && (last || time.Since(saved) >= saveInterval) {
-			if err := m.saveRun(key, run.Progress()); err != nil {
+			if err := m.save(key, run.Progress()); err != nil {
 				return nil, err
 			}
 			saved = time.Now()

@@ -14,31 +14,50 @@ import (
 	"github.com/sedulity-chain/sedulity/internal/work"
 )
 
-const runSuffix = ".run"
-
 // runID names a prover's run, whichever block assigned it.
 func (k dutyKey) runID() protocol.Hash {
 	return protocol.Sum(protocol.DomainDerive, k.task[:], k.seat[:], protocol.Uint64Bytes(uint64(k.attempt)))
 }
 
-func (k dutyKey) runFile() string { return k.runID().String() + runSuffix }
-
-func (m *Miner) saveRun(key dutyKey, progress work.Progress) error {
-	return atomicfile.Write(filepath.Join(m.Folder, key.runFile()), protocol.Encode(progress), 0o600)
+// file holds what a duty has saved: a prover's progress, or a verifier's report.
+func (k dutyKey) file() string {
+	if k.anchor.IsZero() {
+		return k.runID().String() + ".run"
+	}
+	return k.runID().String() + "-" + k.anchor.String() + ".report"
 }
 
-func (m *Miner) loadRun(name string) (progress work.Progress, err error) {
-	raw, err := os.ReadFile(filepath.Join(m.Folder, name))
+type savedReport struct {
+	_       struct{} `cbor:",toarray"`
+	Version uint8
+	Reveal  protocol.RevealFlags
+}
+
+func (m *Miner) saveReport(key dutyKey, reveal protocol.RevealFlags) error {
+	return m.save(key, savedReport{Version: protocol.Version, Reveal: reveal})
+}
+
+func (m *Miner) loadReport(key dutyKey) (protocol.RevealFlags, bool) {
+	saved, err := load[savedReport](m.Folder, key.file())
+	return saved.Reveal, err == nil && saved.Version == protocol.Version
+}
+
+func (m *Miner) save(key dutyKey, record any) error {
+	return atomicfile.Write(filepath.Join(m.Folder, key.file()), protocol.Encode(record), 0o600)
+}
+
+func load[R any](folder, name string) (record R, err error) {
+	raw, err := os.ReadFile(filepath.Join(folder, name))
 	if err == nil {
-		err = protocol.DecodeStored(raw, &progress)
+		err = protocol.DecodeStored(raw, &record)
 	}
-	return progress, err
+	return record, err
 }
 
 // resume moves a run to its saved progress. Without usable progress it starts over,
 // which costs time and nothing else.
 func (m *Miner) resume(ctx context.Context, key dutyKey, run *work.Run, limits protocol.WorkLimits) {
-	progress, err := m.loadRun(key.runFile())
+	progress, err := load[work.Progress](m.Folder, key.file())
 	if err == nil {
 		err = run.Resume(ctx, progress, limits)
 	}
@@ -50,16 +69,16 @@ func (m *Miner) resume(ctx context.Context, key dutyKey, run *work.Run, limits p
 	}
 }
 
-// forgetOldRuns deletes the progress of runs that have ended. It waits a phase
+// forgetOldDuties deletes what was saved by duties that have ended. It waits a phase
 // first, since a reorg may bring an assignment back.
-func (m *Miner) forgetOldRuns(b *board, running map[dutyKey]context.CancelFunc) error {
+func (m *Miner) forgetOldDuties(b *board, running map[dutyKey]context.CancelFunc) error {
 	entries, err := os.ReadDir(m.Folder)
 	if err != nil {
 		return err
 	}
 	wanted := map[string]bool{}
 	for key := range running {
-		wanted[key.runFile()] = true
+		wanted[key.file()] = true
 	}
 	for _, entry := range entries {
 		info, err := entry.Info()
@@ -75,7 +94,7 @@ func (m *Miner) Content() []protocol.CID {
 	entries, _ := os.ReadDir(m.Folder) // no folder, no runs
 	var content []protocol.CID
 	for _, entry := range entries {
-		if progress, err := m.loadRun(entry.Name()); err == nil {
+		if progress, err := load[work.Progress](m.Folder, entry.Name()); err == nil {
 			content = slices.Concat(content, progress.Checkpoints, progress.Outputs)
 		}
 	}

@@ -27,6 +27,10 @@ func (m *Miner) verify(ctx context.Context, key dutyKey) error {
 	return m.watchDuty(ctx, key, func(b *board, task heldTask) error {
 		parts, ctx := errgroup.WithContext(ctx)
 		v := &verification{Miner: m, key: key, rules: b.rules, task: task, parts: parts}
+		// The phase for revealing leaves a restarted verifier no time to replay again.
+		if saved, ok := m.loadReport(key); ok {
+			parts.Go(func() error { return v.report(ctx, saved) })
+		}
 		parts.Go(func() error { return v.examine(ctx) })
 		return parts.Wait()
 	})
@@ -61,7 +65,7 @@ func (v *verification) examine(ctx context.Context) error {
 	if err := v.fetchSample(ctx, audit, spans); err != nil {
 		return err
 	}
-	found, err := v.replay(ctx, audit, spans, work.AnyFlag, v.task.Deadline.Time)
+	found, err := v.replay(ctx, audit, spans, work.AnyFlag, Verifying, v.task.Deadline.Time)
 	if err != nil {
 		return err
 	}
@@ -72,7 +76,11 @@ func (v *verification) examine(ctx context.Context) error {
 			return err
 		}
 	}
-	return v.report(ctx, found, reveal)
+	if err := v.saveReport(v.key, reveal); err != nil {
+		v.Log.Warn("cannot save a report; a restart will have to replay its sample", "error", err)
+	}
+	v.parts.Go(func() error { return v.report(ctx, reveal) })
+	return v.accuse(ctx, found)
 }
 
 // screen replays what a quick check of the whole result points to, for the kinds of
@@ -89,7 +97,7 @@ func (v *verification) screen(ctx context.Context, audit work.Audit) (*findings,
 	if err := v.fetchSample(ctx, audit, spans); err != nil {
 		return nil, err
 	}
-	return v.replay(ctx, audit, spans, work.AnyFlag, v.task.Deadline.Time)
+	return v.replay(ctx, audit, spans, work.AnyFlag, Verifying, v.task.Deadline.Time)
 }
 
 // fetchSample asks for all parts at once. One after another, a prover could stall the
@@ -117,23 +125,32 @@ func (v *verification) obtainCheckpoint(ctx context.Context, audit work.Audit, s
 	})
 }
 
-func (v *verification) report(ctx context.Context, found *findings, reveal protocol.RevealFlags) error {
+func (v *verification) report(ctx context.Context, reveal protocol.RevealFlags) error {
 	return v.watchDuty(ctx, v.key, func(b *board, task heldTask) error {
 		switch report := task.Attempt.Report(v.key.seat); {
 		case task.Status == ledger.TaskCommitting && report.Commitment == nil:
 			v.send(ctx, b, protocol.Action{Commit: &protocol.Commit{Duty: reveal.Duty, Report: reveal.Commitment()}})
 		case task.Status == ledger.TaskRevealing && report.Commitment != nil && !report.Revealed():
 			v.send(ctx, b, protocol.Action{RevealFlags: &reveal})
-		case task.Status == ledger.TaskChallenge:
-			fraud, err := v.accusation(ctx, found, reveal.Duty, *task.Attempt.Secret, v.rules.Sampling.FlagRate)
-			if fraud == nil && err == nil && v.screened != nil {
-				fraud, err = v.accusation(ctx, v.screened, reveal.Duty, *task.Attempt.Secret, v.rules.Sampling.FlagRate)
-			}
-			if fraud != nil {
-				v.send(ctx, b, protocol.Action{Fraud: fraud})
-			}
-			return err
 		}
 		return nil
+	})
+}
+
+// accuse proves, in the challenge window, any fraud that the replays met.
+func (v *verification) accuse(ctx context.Context, found *findings) error {
+	return v.watchDuty(ctx, v.key, func(b *board, task heldTask) error {
+		if task.Status != ledger.TaskChallenge {
+			return nil
+		}
+		duty, secret := task.Duty(v.key.seat), *task.Attempt.Secret
+		fraud, err := v.accusation(ctx, found, duty, secret, v.rules.Sampling.FlagRate)
+		if fraud == nil && err == nil && v.screened != nil {
+			fraud, err = v.accusation(ctx, v.screened, duty, secret, v.rules.Sampling.FlagRate)
+		}
+		if fraud != nil {
+			v.send(ctx, b, protocol.Action{Fraud: fraud})
+		}
+		return err
 	})
 }

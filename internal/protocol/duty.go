@@ -64,6 +64,9 @@ type Unavailable struct {
 	Duty Duty     `json:"duty"`
 	Part Part     `json:"part"`
 	Span uint32   `json:"span"` // which checkpoint, so that the other verifiers can try it
+	// Committed says that the vote follows its sender's commitment. Without it, a vote
+	// that the commitment took back could be made to land after it, and stand.
+	Committed bool `json:"committed"`
 }
 
 // Fraud accuses the prover of one stage that does not replay under its flag.

@@ -168,13 +168,18 @@ func (c *Chain) RevealSecret(task protocol.Hash) protocol.Tx {
 
 // Vote is a verifier's vote that a part is not available.
 func (c *Chain) Vote(task protocol.Hash, verifier ledger.Member, part protocol.Part) protocol.Tx {
-	vote := &protocol.Unavailable{Duty: c.Task(task).Duty(verifier.Seat), Part: part}
-	return c.Tx(KeyOf(verifier.Owner), protocol.Action{Unavailable: vote})
+	return c.vote(task, verifier, part, 0)
 }
 
 // VoteOnCheckpoint is a verifier's vote that a span's first state is not available.
 func (c *Chain) VoteOnCheckpoint(task protocol.Hash, verifier ledger.Member, span uint32) protocol.Tx {
-	vote := &protocol.Unavailable{Duty: c.Task(task).Duty(verifier.Seat), Part: protocol.PartCheckpoint, Span: span}
+	return c.vote(task, verifier, protocol.PartCheckpoint, span)
+}
+
+func (c *Chain) vote(task protocol.Hash, verifier ledger.Member, part protocol.Part, span uint32) protocol.Tx {
+	held := c.Task(task)
+	report := held.Attempt.Report(verifier.Seat)
+	vote := &protocol.Unavailable{Duty: held.Duty(verifier.Seat), Part: part, Span: span, Committed: report != nil && report.Commitment != nil}
 	return c.Tx(KeyOf(verifier.Owner), protocol.Action{Unavailable: vote})
 }
 

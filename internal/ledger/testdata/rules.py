@@ -238,8 +238,9 @@ class Ledger:
     def unavailable(self, task, attempt, a):
         report = self.report(task, a.duty, "committing", *["proving"] * (a.part == 0))
         last_span = -(-(attempt.proof.stages - 1) // span_length(self.p, task.work.stages)) if a.part == 3 else 0
-        need(a.part <= 3 and a.span <= last_span and a[1:] not in report.votes and len(report.votes) < self.p["spans"] + 8)
-        report.votes.append(a[1:])
+        need(a.part <= 3 and a.span <= last_span and a[1:3] not in report.votes and len(report.votes) < self.p["spans"] + 8)
+        need(a.committed == (report.commitment is not None))
+        report.votes.append(a[1:3])
         report.standing = a.part
 
     def commit(self, task, _, a):

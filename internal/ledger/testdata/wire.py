@@ -163,7 +163,7 @@ ACTIONS = {
     7: struct("commit", duty=Duty, report=Hash),
     8: struct("reveal_flags", duty=Duty, salt=Hash, flags=Bytes),
     9: struct("reveal_proof", duty=Duty, secret=Hash),
-    10: struct("unavailable", duty=Duty, part=N8, span=N32),
+    10: struct("unavailable", duty=Duty, part=N8, span=N32, committed=typed(bool)),
     11: struct("fraud", duty=Duty, stage=N32, record=Opening, previous=lambda v: None if v is None else Opening(v), start_cid=Bytes),
     12: struct("evidence", header=Header),
     13: struct("review", duty=Duty, done=typed(bool)),
