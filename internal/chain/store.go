@@ -4,7 +4,9 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"os"
 	"sync"
+	"syscall"
 
 	"github.com/cockroachdb/pebble/v2"
 	"github.com/cockroachdb/pebble/v2/bloom"
@@ -22,6 +24,8 @@ const (
 	// diskReserve is left free for Pebble's own flushes and compactions. It cannot
 	// go on after a failed write, but the chain can after a refused one.
 	diskReserve = 64 << 20
+	// openReserve is less, so that a node at that limit can start, and release content.
+	openReserve = diskReserve / 4
 	// Small, since several nodes may share a process.
 	cacheBytes    = 16 << 20
 	memTableBytes = 4 << 20
@@ -39,7 +43,7 @@ type store struct {
 	wedged  bool // Pebble panicked, perhaps with its locks held
 }
 
-func openStore(dir string, fs vfs.FS, log *slog.Logger) (_ *store, err error) {
+func openStore(dir string, fs vfs.FS, log *slog.Logger) (*store, error) {
 	if fs == nil {
 		fs = vfs.Default
 	}
@@ -51,19 +55,38 @@ func openStore(dir string, fs vfs.FS, log *slog.Logger) (_ *store, err error) {
 		EventListener: &pebble.EventListener{
 			DataCorruption: func(info pebble.DataCorruptionInfo) { s.fail(info.Details) },
 			BackgroundError: func(err error) {
-				log.Warn("chain store", "error", err)
 				if vfs.IsNoSpaceError(err) {
 					s.fail(err)
+				} else if s.err() == nil {
+					log.Warn("chain store", "error", err.Error()) // the error itself would print its stack
 				}
 			},
 		},
 	}
 	options.Levels[0].FilterPolicy = bloom.FilterPolicy(10) // the other levels inherit it
-	defer s.survive(&err)
-	if s.db, err = pebble.Open(dir, options); err != nil {
-		return nil, s.explain(err)
+	if usage, err := fs.GetDiskUsage(dir); err == nil && usage.AvailBytes < openReserve {
+		return nil, s.explain(fmt.Errorf("only %d MB are free: %w", usage.AvailBytes>>20, syscall.ENOSPC))
 	}
-	return s, nil
+	opened := make(chan error, 1)
+	go func() { opened <- s.open(options) }()
+	select {
+	case err := <-opened:
+		return s, err
+	case <-s.failed: // Pebble would try its flush again for ever
+		return s, s.err()
+	}
+}
+
+func (s *store) open(options *pebble.Options) (err error) {
+	defer s.survive(&err)
+	if s.db, err = pebble.Open(s.dir, options); err == nil {
+		return nil
+	}
+	// Pebble does not call a file that is missing or cut short corrupt.
+	if _, refused := errors.AsType[syscall.Errno](err); !refused || errors.Is(err, os.ErrNotExist) {
+		return s.damaged("%w", err)
+	}
+	return s.explain(err)
 }
 
 func (s *store) explain(err error) error {

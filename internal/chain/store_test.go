@@ -121,6 +121,30 @@ func TestTheChainGoesOnOnceThereIsRoom(t *testing.T) {
 	r.awaitTip(block)
 }
 
+func TestOpeningOnAFullDiskFailsAtOnce(t *testing.T) {
+	r := newRig(t)
+	r.add(r.child(nil))
+	r.check(r.Close())
+	over := make(chan struct{})
+	defer close(over)
+	var flushes atomic.Int32
+	fillsUp := errorfs.Wrap(r.options.FS, errorfs.InjectorFunc(func(op errorfs.Op) error {
+		if op.Kind != errorfs.OpFileWrite || !strings.HasSuffix(op.Path, ".sst") {
+			return nil
+		}
+		if flushes.Add(1) > 3 {
+			<-over
+			return nil
+		}
+		return &os.PathError{Op: "write", Path: op.Path, Err: syscall.ENOSPC}
+	}))
+	for _, disk := range []vfs.FS{smallDisk{r.options.FS, new(atomic.Uint64)}, fillsUp} {
+		if _, err := Open(r.dir, r.genesis, r, Options{FS: disk}); !errors.Is(err, ErrDiskFull) {
+			t.Errorf("Open gave %v", err)
+		}
+	}
+}
+
 func TestOpenRefusesAnotherGenesisOrVersion(t *testing.T) {
 	r := newRig(t)
 	other := ledgertest.Genesis()
@@ -130,7 +154,7 @@ func TestOpenRefusesAnotherGenesisOrVersion(t *testing.T) {
 		t.Errorf("another genesis gave %v", err)
 	}
 	r.open()
-	r.check(r.store.db.Set(key(identityKey), protocol.Encode(identity{Version: storeVersion + 1}), pebble.Sync))
+	r.check(r.store.db.Set(key(identityKey), protocol.Encode(identity{Version: StoreVersion + 1}), pebble.Sync))
 	r.check(r.Close())
 	if _, err := Open(r.dir, r.genesis, r, r.options); err == nil || !strings.Contains(err.Error(), "store version 2") {
 		t.Errorf("another version gave %v", err)
@@ -168,6 +192,15 @@ func TestDamageIsNeverAWrongChain(t *testing.T) {
 	}
 	if noticed == 0 {
 		t.Error("no damage was noticed")
+	}
+}
+
+func TestAMissingFileIsDamage(t *testing.T) {
+	r := openRig(t, ledgertest.New(t), Options{}, t.TempDir())
+	r.check(errors.Join(r.store.db.Flush(), r.Close()))
+	r.check(os.Remove(must(filepath.Glob(filepath.Join(r.dir, "*.sst")))[0]))
+	if _, err := Open(r.dir, r.genesis, r, Options{}); !errors.Is(err, ErrDamaged) {
+		t.Errorf("Open gave %v", err)
 	}
 }
 
