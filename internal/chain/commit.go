@@ -22,9 +22,9 @@ func (c *Chain) load() error {
 		return c.create(r)
 	case err != nil:
 		return err
-	case stored.Version != storeVersion:
+	case stored.Version != StoreVersion:
 		return fmt.Errorf("the chain in %s has store version %d, this program reads %d: use the release that wrote it, or delete that folder and sync again",
-			c.store.dir, stored.Version, storeVersion)
+			c.store.dir, stored.Version, StoreVersion)
 	case stored.Genesis != c.rules.Chain:
 		return fmt.Errorf("the chain in %s grew from genesis %s, but the genesis file is %s: put the right file back, or use a new folder",
 			c.store.dir, stored.Genesis.Short(), c.rules.Chain.Short())
@@ -53,7 +53,7 @@ func (c *Chain) create(r reader) error {
 		return err
 	}
 	first, b := genesisBlock(c.genesis), c.newBatch()
-	b.set(key(identityKey), protocol.Encode(identity{Version: storeVersion, Genesis: c.rules.Chain}))
+	b.set(key(identityKey), protocol.Encode(identity{Version: StoreVersion, Genesis: c.rules.Chain}))
 	b.keep(first)
 	b.connect(first)
 	return c.commitTip(b, first.entry, Counts{})

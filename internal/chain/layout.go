@@ -14,8 +14,8 @@ import (
 	"github.com/sedulity-chain/sedulity/internal/protocol"
 )
 
-// storeVersion changes with the keys and values below, and with the ledger's records.
-const storeVersion = 1
+// StoreVersion changes with the keys and values below, and with the ledger's records.
+const StoreVersion = 1
 
 // The first byte of a key. Numbers in keys are big-endian, so that keys sort by them.
 const (

@@ -11,8 +11,14 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/sedulity-chain/sedulity/internal/chain"
+	"github.com/sedulity-chain/sedulity/internal/model"
 	"github.com/sedulity-chain/sedulity/internal/nn"
+	"github.com/sedulity-chain/sedulity/internal/node"
 	"github.com/sedulity-chain/sedulity/internal/protocol"
+	"github.com/sedulity-chain/sedulity/internal/request"
+	"github.com/sedulity-chain/sedulity/internal/result"
+	"github.com/sedulity-chain/sedulity/internal/wallet"
 	"github.com/sedulity-chain/sedulity/internal/work/matmul"
 	"github.com/sedulity-chain/sedulity/internal/work/training"
 )
@@ -46,6 +52,8 @@ func newVersionCommand() *cobra.Command {
 				Version: programVersion(), Go: runtime.Version(), Platform: runtime.GOOS + "/" + runtime.GOARCH, Kernels: nn.Kernels(),
 				Formats: map[string]int{
 					"protocol": protocol.Version, training.Name: training.Version, matmul.Name: matmul.Version,
+					"task_file": request.TaskFileVersion, "result_folder": result.FolderVersion, "model": model.Version,
+					"node_folder": node.FolderVersion, "chain_store": chain.StoreVersion, "key_file": wallet.Version,
 				},
 			}
 			return printResult(cmd, report, report.write)

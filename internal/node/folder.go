@@ -34,8 +34,10 @@ const (
 	runsFolder    = "runs"
 )
 
-// format is the version of the folder, and of the files in it that carry none of their own.
-const format = "sedulity node folder 1"
+// FolderVersion is the version of the folder, and of the files in it that carry none of their own.
+const FolderVersion = 1
+
+var format = fmt.Sprint("sedulity node folder ", FolderVersion)
 
 // ErrRunning says that another node has the folder open.
 var ErrRunning = errors.New("a node is running on this folder")

@@ -22,7 +22,8 @@ import (
 )
 
 const (
-	taskFileVersion  = 1
+	// TaskFileVersion is the format version of task files.
+	TaskFileVersion  = 1
 	maxTaskFileBytes = 256 << 10
 )
 
@@ -75,12 +76,12 @@ func parseTaskFile(path string, text []byte) (*taskFile, error) {
 		return nil, file.errorf("a task file may have %d bytes at most", maxTaskFileBytes)
 	}
 	file.text = loneReturn.ReplaceAll(text, []byte("\n"))
-	file.Version = taskFileVersion
+	file.Version = TaskFileVersion
 	if err := toml.Unmarshal(file.text, &file.taskHeader); err != nil {
 		return nil, file.explain(err, &file.taskHeader)
 	}
-	if file.Version != taskFileVersion {
-		return nil, file.errorf("the task file has version %d, this program reads %d", file.Version, taskFileVersion)
+	if file.Version != TaskFileVersion {
+		return nil, file.errorf("the task file has version %d, this program reads %d", file.Version, TaskFileVersion)
 	}
 	if len(file.Name) > protocol.MaxNameBytes {
 		return nil, file.errorf("the name has %d bytes, the limit is %d", len(file.Name), protocol.MaxNameBytes)

@@ -78,7 +78,7 @@ func loadDataAlone(path string, opts Options) (*Request, error) {
 
 func taskForData(path string, opts Options) (*trainingTask, error) {
 	task := &trainingTask{
-		taskHeader: taskHeader{Version: taskFileVersion, Name: nameAfter(path), Kind: training.Name},
+		taskHeader: taskHeader{Version: TaskFileVersion, Name: nameAfter(path), Kind: training.Name},
 		Data:       dataSection{Train: path},
 		source:     path,
 	}

@@ -33,8 +33,9 @@ const (
 )
 
 const (
-	folderFormat  = "sedulity-result"
-	folderVersion = 1
+	folderFormat = "sedulity-result"
+	// FolderVersion is the format version of result folders.
+	FolderVersion = 1
 
 	maxManifestBytes = 32 << 20
 	maxSumsBytes     = 16 << 20
@@ -116,8 +117,8 @@ func openFolder(path string) (*folder, error) {
 	}
 	// The version comes first, since another version's fields may not fit.
 	err = json.Unmarshal(text, &f.manifest)
-	if f.Format == folderFormat && f.Version != folderVersion {
-		return nil, fmt.Errorf("the result has version %d, this program reads %d: use the release that wrote it", f.Version, folderVersion)
+	if f.Format == folderFormat && f.Version != FolderVersion {
+		return nil, fmt.Errorf("the result has version %d, this program reads %d: use the release that wrote it", f.Version, FolderVersion)
 	}
 	if err != nil || f.Format != folderFormat {
 		return nil, fmt.Errorf("%s does not describe a result", manifestFile)

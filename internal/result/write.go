@@ -182,7 +182,7 @@ func copyContent(ctx context.Context, dir string, run Run, raw []byte) (checkpoi
 
 func writeFiles(dir string, run Run, d *delivery, checkpoints bool) error {
 	described, err := json.MarshalIndent(manifest{
-		Format: folderFormat, Version: folderVersion, Name: run.Request.Name, Summary: d.Summary, Network: run.Network,
+		Format: folderFormat, Version: FolderVersion, Name: run.Request.Name, Summary: d.Summary, Network: run.Network,
 		Work: run.Work, Limits: run.Limits, Sampling: run.Sampling, Identity: run.Identity, Secret: run.Secret, Checkpoints: checkpoints,
 	}, "", "  ")
 	if err != nil {
