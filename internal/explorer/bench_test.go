@@ -16,7 +16,7 @@ import (
 func BenchmarkPages(b *testing.B) {
 	const blocks, longRun = 10_000, 3000
 	s := newScript(b, func(genesis *protocol.Genesis) {
-		genesis.Params.Deadlines.MinCostPerMs = 50 // gives the long task its time
+		genesis.Params.Deadlines.MinCostPerMs = 1000 // gives the long task its time
 	})
 	var settled protocol.Hash
 	for n := 0; s.Head().Height < blocks-longRun-20; n++ {
@@ -30,7 +30,7 @@ func BenchmarkPages(b *testing.B) {
 		transfers[n] = protocol.NewTx(s.Rules.Chain, ledgertest.Outsider, uint64(n), 1, transfer)
 	}
 	full := s.Mine(transfers...).Head.Height
-	long := s.start("long", ledgertest.Spec{Stages: 2 * longRun})
+	long := s.start("long", ledgertest.Spec{Stages: 100_000})
 	for stage := uint32(0); s.Head().Height < blocks; stage++ {
 		s.mineStages(long, stage)
 	}
