@@ -27,7 +27,7 @@ var statuses = map[ledger.TaskStatus]statusWords{
 	ledger.TaskCommitting: {label{"Committing", blue}, "Each verifier is replaying a secret sample of the stages."},
 	ledger.TaskRevealing:  {label{"Revealing", blue}, "The verifiers and the prover are opening what they committed to."},
 	ledger.TaskChallenge:  {label{"Challenge", blue}, "The reports are in. Until the window closes, any seat may prove fraud."},
-	ledger.TaskVerified:   {label{"Verified", green}, "Its sampled stages replayed bit for bit, and nobody proved fraud."},
+	ledger.TaskVerified:   {label{"Verified", green}, "Verifiers replayed a sample of its stages, and nobody proved fraud."},
 	ledger.TaskDiverged:   {label{"Diverged", amber}, "Its numbers left the allowed range, so it has no result. The unspent reward went back."},
 	ledger.TaskCancelled:  {label{"Cancelled", grey}, "Its requester took it out of the pool, and had the reward back."},
 	ledger.TaskRejected:   {label{"Rejected", red}, "The verifiers found it malformed, or could not fetch its data."},
