@@ -5,7 +5,8 @@ import "math"
 const (
 	// Tiny and Huge bound the magnitude of an operand that is not zero. Between
 	// them no sum is ever subnormal or infinite, so all take the same time.
-	Tiny, Huge = 0x1p-200, 0x1p200
+	Tiny = 0x1p-200
+	Huge = 0x1p200
 	// BlockTerms is how many terms a sum takes in before it enters the transcript.
 	BlockTerms = 256
 	// TopDitherBit is the highest mantissa bit that dither changes.

@@ -22,7 +22,7 @@ var (
 	isZero         = encoding{"fcmeq v%d.2d, v%d.2d, #0.0", 0x4ee0d800}
 	andNot         = encoding{"bic v%d.16b, v%d.16b, v%d.16b", 0x4e601c00}
 	lowWords       = encoding{"xtn v%d.2s, v%d.2d", 0x0ea12800}
-	shiftedWords   = encoding{fmt.Sprint("shrn v%d.2s, v%d.2d, #", mixShift), 0x0f008400 | (64-mixShift)<<16}
+	shiftedWords   = encoding{"shrn v%d.2s, v%d.2d, #" + fmt.Sprint(mixShift), 0x0f008400 | (64-mixShift)<<16}
 	addWideProduct = encoding{"umlal v%d.2d, v%d.2s, v%d.2s", 0x2ea08000}
 )
 
