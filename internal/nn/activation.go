@@ -99,7 +99,7 @@ func newDropout(b *builder, s *site) (layer, error) {
 }
 
 func (d *dropout) forward(x []float32) []float32 {
-	if !d.engine.dropout {
+	if !d.dropout {
 		return x
 	}
 	d.key, d.x, d.y = d.keys(d.id).dropout, x, d.spare(x)

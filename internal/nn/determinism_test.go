@@ -33,8 +33,8 @@ func record(t *testing.T, o Options) string {
 			if digest == "diverged" {
 				t.Fatalf("%s diverged", s.name)
 			}
-			lines.WriteString(fmt.Sprintf("%s  %s: %d steps of weight %d and cost %d in %d bytes\n",
-				digest, s.name, steps, trainer.plan.Weight(rows), trainer.plan.Cost(rows), trainer.plan.MemoryBytes()))
+			fmt.Fprintf(&lines, "%s  %s: %d steps of weight %d and cost %d in %d bytes\n",
+				digest, s.name, steps, trainer.plan.Weight(rows), trainer.plan.Cost(rows), trainer.plan.MemoryBytes())
 		}
 	}
 	run(mixedSpecs(), 200)
@@ -133,7 +133,7 @@ func TestHostileStates(t *testing.T) {
 			trainer := newTestTrainer(t, s.Spec, o)
 			for _, state := range hostileStates() {
 				craft(trainer, state.value)
-				lines.WriteString(fmt.Sprintf("%-16.16s  %s: %s\n", runDigest(t, trainer, 4), s.name, state.name))
+				fmt.Fprintf(&lines, "%-16.16s  %s: %s\n", runDigest(t, trainer, 4), s.name, state.name)
 			}
 			trainer.Init([32]byte{1})
 			if runDigest(t, trainer, 4) != runDigest(t, newTestTrainer(t, s.Spec, o), 4) {

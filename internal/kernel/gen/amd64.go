@@ -134,7 +134,9 @@ func (e x86Pass) emit(in instruction) {
 	for _, arg := range in.args {
 		args = append(args, e.vector(arg))
 	}
-	element := func(size uint8) op.Mem { return op.Mem{Base: e.rows[in.imm], Index: e.column, Scale: size, Disp: e.lane * int(size)} }
+	element := func(size uint8) op.Mem {
+		return op.Mem{Base: e.rows[in.imm], Index: e.column, Scale: size, Disp: e.lane * int(size)}
+	}
 	parameter := e.f.Offset(passParameters + 4*int(in.imm))
 	switch in.op {
 	case opLoad:

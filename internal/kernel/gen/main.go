@@ -49,5 +49,5 @@ func generate() error {
 type text struct{ strings.Builder }
 
 func (t *text) line(format string, args ...any) {
-	t.WriteString(fmt.Sprintf(format+"\n", args...))
+	fmt.Fprintf(t, format+"\n", args...)
 }

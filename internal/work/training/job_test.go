@@ -233,3 +233,28 @@ func FuzzOpen(f *testing.F) {
 		runStage(t, job, work.Request{Stage: last, Start: job.Initial(), Probe: new(job.Weight(last) / 3)})
 	})
 }
+
+// FuzzStartState overwrites part of a state, as any miner may. Every kernel must then give the same outcome.
+func FuzzStartState(f *testing.F) {
+	spec, data := smallTask()
+	spec.Steps = 2
+	fastest, portable := open(f, spec, data, work.Machine{Threads: 2}), open(f, spec, data, work.Machine{Kernel: "portable"})
+	f.Add([]byte{}, uint16(0))
+	f.Add([]byte{0, 0, 0xc0, 0x7f}, uint16(8))
+	f.Add([]byte{1, 0, 0, 0x80, 0, 0, 0, 0x52}, uint16(64))
+	f.Add(make([]byte, 9), uint16(len(fastest.Initial())-4))
+	f.Fuzz(func(t *testing.T, patch []byte, at uint16) {
+		initial := fastest.Initial()
+		first := min(int(at), len(initial))
+		request := work.Request{Start: slices.Concat(initial[:first], patch, initial[min(first+len(patch), len(initial)):])}
+		if len(request.Start) != len(initial) {
+			if _, err := fastest.Run(t.Context(), request); !errors.Is(err, work.ErrMalformed) {
+				t.Fatalf("a state of %d bytes: %v", len(request.Start), err)
+			}
+			return
+		}
+		if got, want := runStage(t, fastest, request), runStage(t, portable, request); got.Diverged != want.Diverged || !same(got, want) {
+			t.Fatal("the kernels disagree")
+		}
+	})
+}

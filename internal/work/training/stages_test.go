@@ -1,7 +1,6 @@
 package training
 
 import (
-	"math"
 	"math/rand/v2"
 	"slices"
 	"testing"
@@ -43,7 +42,7 @@ func TestBatchesOfASortedFileAreMixed(t *testing.T) {
 				counts[row/(rows/classes)]++
 			}
 			for _, count := range counts {
-				chiSquared += math.Pow(count-batch/10.0, 2) / (batch / 10.0)
+				chiSquared += (count - batch/10.0) * (count - batch/10.0) / (batch / 10.0)
 			}
 		}
 	}
