@@ -61,12 +61,12 @@ func (f *simFlags) setTask(config *sim.Config, path string) error {
 	if err != nil {
 		return err
 	}
+	job, err := request.Kinds().Open(task, asked.Data, config.Params.Work, f.machine)
+	if err != nil {
+		return err
+	}
+	defer job.Close()
 	if given := f.cmd.Flags().Changed; !given("stage-time") && !given("tau") {
-		job, err := request.Kinds().Open(task, asked.Data, config.Params.Work, f.machine)
-		if err != nil {
-			return err
-		}
-		defer job.Close()
 		took, err := sim.TimeStage(f.cmd.Context(), job)
 		if err != nil {
 			return err
@@ -74,6 +74,6 @@ func (f *simFlags) setTask(config *sim.Config, path string) error {
 		notef(f.cmd, "The task has %d stages. One takes this machine %v; give that as --stage-time to repeat the result.", task.Stages, took)
 		config.SetStageTime(took)
 	}
-	config.SetTask(task)
+	config.SetTask(task, job.Weight(0))
 	return nil
 }

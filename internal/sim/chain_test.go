@@ -94,7 +94,7 @@ func devnet() Config {
 		Accounts: []protocol.Allocation{{}, {Seats: 2}, {Seats: 2}, {Seats: 2}, {Seats: 2}},
 	}
 	config := OfDevnet(genesis, 5, 0.05, 2)
-	config.SetTask(protocol.Work{Stages: 400, StateBytes: 1e6})
+	config.SetTask(protocol.Work{Stages: 400, StateBytes: 1e6}, 1e9)
 	config.Stages = 2000
 	return config
 }

@@ -44,6 +44,7 @@ func (c Config) Check() error {
 		{"a stage's time in seconds (tau times epoch-time)", c.stageTime(), 1e-4, 1e6},
 		{"spread", c.Spread, 0, 0.99},
 		{"a task's stages (epochs over tau)", c.taskStages(), 1, float64(int(protocol.MaxStages / (1 + c.Spread)))},
+		{"a stage's weight", c.StageWeight, 1, 1 << 44},
 		{"live-share", c.LiveShare, 0.01, 1},
 		{"data-mb", c.DataMB, 0, 1e6},
 		{"model-mb", c.ModelMB, 0, 1e6},

@@ -43,10 +43,12 @@ type Config struct {
 	OpenTasks int `json:"open_tasks"`
 
 	EpochTime float64 `json:"epoch_time"`
-	Tau       float64 `json:"tau"`        // epochs in a stage
-	Epochs    float64 `json:"epochs"`     // in a task, on average
-	Spread    float64 `json:"spread"`     // tasks are up to this share longer or shorter
-	LiveShare float64 `json:"live_share"` // of tickets under the target, those that pass the probe
+	Tau       float64 `json:"tau"`    // epochs in a stage
+	Epochs    float64 `json:"epochs"` // in a task, on average
+	Spread    float64 `json:"spread"` // tasks are up to this share longer or shorter
+	// StageWeight over the difficulty is the chance that a ticket is under the target.
+	StageWeight float64 `json:"stage_weight"`
+	LiveShare   float64 `json:"live_share"` // of tickets under the target, those that pass the probe
 
 	DataMB    float64 `json:"data_mb"`
 	ModelMB   float64 `json:"model_mb"`

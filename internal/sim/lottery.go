@@ -2,13 +2,9 @@ package sim
 
 import "math"
 
-// stageWeight takes all of a stage's cost for multiply-adds. A ticket is under the
-// target with the chance weight/difficulty.
-func (c Config) stageWeight() float64 { return float64(c.Params.Work.StageCost) }
-
 func (n *network) firstDifficulty() uint64 {
 	tickets := n.power() * n.LiveShare * n.nominalInterval() / n.stageTime()
-	return max(uint64(min(n.stageWeight()*tickets, 1<<62)), n.Params.Lottery.MinDifficulty)
+	return max(uint64(min(n.StageWeight*tickets, 1<<62)), n.Params.Lottery.MinDifficulty)
 }
 
 // chance is the paper's p.
@@ -16,7 +12,7 @@ func (n *network) chance() float64 {
 	if n.P > 0 {
 		return n.P
 	}
-	return min(n.stageWeight()/float64(n.head.NextDifficulty), 1)
+	return min(n.StageWeight/float64(n.head.NextDifficulty), 1)
 }
 
 // draw tosses a coin for each ticket, and gives the number that win a block. Each

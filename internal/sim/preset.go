@@ -22,7 +22,7 @@ func Paper() Config {
 			Money: protocol.Money{PricePerGiga: 1e6, FraudPenalty: 500},
 		},
 		Miners: 1000, Seats: 1, SpeedRatio: 1, IdleShare: 1,
-		EpochTime: 0.5, Tau: paperTau, Epochs: 4000, Spread: 0.1, LiveShare: 1,
+		EpochTime: 0.5, Tau: paperTau, Epochs: 4000, Spread: 0.1, StageWeight: 1e9, LiveShare: 1,
 		DataMB: 20, ModelMB: 10, Bandwidth: 5, NewData: 1,
 		Rho: 0.5, Kappa: 0.5, Stages: 200_000, Seed: 1,
 	}
@@ -53,7 +53,8 @@ func chain(params protocol.Params) Config {
 	config := Paper()
 	config.Rules, config.Params, config.P, config.Kappa = ChainRules, params, 0, 1
 	config.Tau = float64(params.Work.StageCost) / standardCostPerSecond / config.EpochTime
-	config.LiveShare, config.NewData = 0.6, 0 // the live share of an honest perceptron
+	config.StageWeight = float64(params.Work.StageCost) // until a task says better
+	config.LiveShare, config.NewData = 0.6, 0           // the live share of an honest perceptron
 	return config
 }
 

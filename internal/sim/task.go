@@ -41,7 +41,8 @@ func (c *Config) SetStageTime(took time.Duration) { c.Tau = took.Seconds() / c.E
 func (c *Config) SetTaskStages(stages uint32) { c.Epochs = float64(stages) * c.Tau }
 
 // SetTask makes every task a copy of this one, at the present length of a stage.
-func (c *Config) SetTask(task protocol.Work) {
+func (c *Config) SetTask(task protocol.Work, stageWeight uint64) {
+	c.StageWeight = float64(stageWeight)
 	c.SetTaskStages(task.Stages)
 	c.Spread, c.ModelMB, c.DataMB = 0, float64(task.StateBytes)/1e6, float64(task.DataBytes)/1e6
 }
