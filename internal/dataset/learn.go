@@ -86,7 +86,9 @@ func (r reader) surveyForTraining(t *table.Table, asked []Role, label int, separ
 		if separate != nil {
 			return row >= len(separate.values) || !isMissing(separate.values[row])
 		}
-		return len(cells[label]) > 0 && (asked[label] == RoleCategory || cell.Parse(cells[label]).Kind != cell.Missing)
+		text := cells[label]
+		// No mark for "missing" ends in a digit, which spares parsing most labels.
+		return len(text) > 0 && (text[len(text)-1]-'0' <= 9 || asked[label] == RoleCategory || cell.Parse(text).Kind != cell.Missing)
 	}
 	var earlier *survey
 	prepare := func(p *profile) {

@@ -30,9 +30,10 @@ func newSurvey(t *table.Table, decimal byte, prepare func(*profile), keep func(r
 			prepare(s.profiles[i])
 		}
 	}
+	mostRows := MaxValues/t.Width + 1
 	err := t.Scan(func(line int, cells [][]byte) error {
 		s.allRows++
-		if s.allRows > MaxValues/t.Width+1 {
+		if s.allRows > mostRows {
 			return fmt.Errorf("%s: the table is past the limit of %d cells", s.place(line), MaxValues)
 		}
 		if keep == nil || keep(s.allRows-1, cells) {

@@ -67,10 +67,10 @@ func (s *scanner) scanBuffer(data []byte, atEnd bool, visit Visitor) (int, error
 	used := 0
 	for used < len(data) {
 		size, lines, err := s.split(data[used:], atEnd)
-		if errors.Is(err, errIncomplete) {
-			break
-		}
 		if err != nil {
+			if errors.Is(err, errIncomplete) {
+				break
+			}
 			return 0, err
 		}
 		record := data[used : used+size]
