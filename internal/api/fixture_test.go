@@ -103,7 +103,7 @@ func (f *fixture) send(line string, body io.Reader, headers ...string) *http.Res
 			request.Host = value
 		}
 	}
-	return must(f.http.Do(request))(f.t) //nolint:bodyclose // the caller does
+	return must(f.http.Do(request))(f.t)
 }
 
 // ask is send for a whole answer.

@@ -14,6 +14,9 @@ import (
 	"os"
 	"path/filepath"
 
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/transform"
+
 	"github.com/sedulity-chain/sedulity/internal/atomicfile"
 	"github.com/sedulity-chain/sedulity/internal/protocol"
 )
@@ -165,7 +168,11 @@ func parse(path string, text []byte) (file keyFile, err error) {
 	if len(text) > maxFileBytes {
 		return file, damaged(path, fmt.Errorf("it has over %d bytes", maxFileBytes))
 	}
-	switch err = json.Unmarshal(bytes.TrimPrefix(text, []byte("\xef\xbb\xbf")), &file); {
+	// A backup that went through Notepad or PowerShell may have a byte-order mark, or be UTF-16.
+	if text, _, err = transform.Bytes(unicode.BOMOverride(transform.Nop), text); err != nil {
+		return file, damaged(path, err)
+	}
+	switch err = json.Unmarshal(text, &file); {
 	case file.Version > Version:
 		err = fmt.Errorf("%s is a key file of version %d, this program reads %d: use a newer release", path, file.Version, Version)
 	case err != nil:

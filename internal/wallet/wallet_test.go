@@ -96,6 +96,16 @@ func TestUnsoundFilesAreRefused(t *testing.T) {
 	}
 }
 
+func TestAKeyFileSurvivesWindowsEditors(t *testing.T) {
+	_, content := created(t, "")
+	text := strings.ReplaceAll(string(content), "\n", "\r\n")
+	for _, saved := range []string{"\xef\xbb\xbf" + text, "\xff\xfe" + strings.Join(strings.Split(text, ""), "\x00") + "\x00"} {
+		if file, err := parse("key", []byte(saved)); err != nil || file.Address != key.Address() {
+			t.Errorf("%.12q gave %v", saved, err)
+		}
+	}
+}
+
 func FuzzParse(f *testing.F) {
 	_, content := created(f, "")
 	f.Add(content)
