@@ -48,7 +48,7 @@ func isIndexName(name string, index int, hasHeader bool) bool {
 
 // chooseRole decides what a column that is not the label is used for. asked is the user's choice, or "".
 func (s *survey) chooseRole(p *profile, asked Role, keepCase bool) (Column, error) {
-	reason := ""
+	var reason string
 	switch {
 	case asked == RoleIgnored:
 		reason = reasonAsked

@@ -190,7 +190,7 @@ func TestForgeriesAreFound(t *testing.T) {
 }
 
 // interrupt runs a task up to a stage, and gives what it left.
-func interrupt(t *testing.T, asked *request.Request, path string, stage uint32) *Interrupted {
+func interrupt(t *testing.T, asked *request.Request, path string, stage uint32) (desk string) {
 	t.Helper()
 	ctx, cancel := context.WithCancel(t.Context())
 	defer cancel()
@@ -207,7 +207,7 @@ func interrupt(t *testing.T, asked *request.Request, path string, stage uint32) 
 	if _, statErr := os.Stat(path); !ok || statErr == nil {
 		t.Fatalf("stopping at stage %d: %v, %v", stage, err, statErr)
 	}
-	return interrupted
+	return interrupted.Folder
 }
 
 func TestAnInterruptedRunResumesToTheSameResult(t *testing.T) {
@@ -232,7 +232,7 @@ func TestAnInterruptedRunResumesToTheSameResult(t *testing.T) {
 		"another task":        {10, 8, func(desk string) { interrupt(t, smallRequest(t, 2), strings.TrimSuffix(desk, deskSuffix), 14) }},
 	} {
 		path := filepath.Join(t.TempDir(), "result")
-		desk := interrupt(t, asked, path, test.stopAt).Folder
+		desk := interrupt(t, asked, path, test.stopAt)
 		test.meanwhile(desk)
 		outcome, err := Train(t.Context(), asked, path, smallOptions())
 		must(t, err)
