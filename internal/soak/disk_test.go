@@ -48,14 +48,14 @@ func TestFullDisk(t *testing.T) {
 		t.Fatalf("this run needs root, to mount a small disk: %v", err)
 	}
 	t.Cleanup(func() { check(t, syscall.Unmount(disk, syscall.MNT_DETACH)) })
-	w := newNetwork(t, t.TempDir(), 2, 2, patient)
+	w := newNetwork(t, t.TempDir(), 2, 2, light...)
 	cramped := w.nodes[1]
 	check(t, os.CopyFS(filepath.Join(disk, "node"), os.DirFS(cramped.dir)))
 	cramped.dir = filepath.Join(disk, "node")
 	check(t, os.Chmod(filepath.Join(cramped.dir, "wallet.key"), 0o600))
 	w.start()
-	task := w.nodes[0].do(submission(digitsTask, 60, 1)...).ID
-	cramped.await("the task is under way", []string{"task", "show", task}, func(r reply) bool { return r.Status == "proving" })
+	task := w.nodes[0].do(submission(tinyTask(t), 300, 1)...).ID
+	cramped.await("the task is under way", []string{"task", "show", task}, func(r reply) bool { return r.Attempts > 0 })
 
 	ballast := filepath.Join(disk, "ballast")
 	fill(t, ballast)

@@ -13,7 +13,10 @@ import (
 	"time"
 )
 
-var kills = flag.Int("kills", 200, "SIGKILLs in TestKills")
+var (
+	kills      = flag.Int("kills", 200, "SIGKILLs in TestKills")
+	killEpochs = flag.Int("kill-epochs", 3000, "epochs of each task of TestKills")
+)
 
 // customer keeps a few tasks and transfers going through whichever nodes answer.
 type customer struct {
@@ -21,8 +24,8 @@ type customer struct {
 	transfers, pending []string
 }
 
-func (c *customer) run(ctx context.Context, nodes []*node) {
-	const openTasks, epochs = 2, 60
+func (c *customer) run(ctx context.Context, nodes []*node, taskFile string) {
+	const openTasks = 2
 	for turn := 1; ctx.Err() == nil; turn++ {
 		time.Sleep(time.Second)
 		n, payee := nodes[rand.IntN(len(nodes))], nodes[rand.IntN(len(nodes))]
@@ -30,15 +33,14 @@ func (c *customer) run(ctx context.Context, nodes []*node) {
 			c.transfers, c.pending = append(c.transfers, tx.ID), append(c.pending, tx.ID)
 		}
 		c.pending = slices.DeleteFunc(c.pending, func(id string) bool {
-			tx, err := n.try("chain", "tx", id)
-			return err == nil && confirmed(tx)
+			return confirmed(n.read("/v1/transactions/" + id))
 		})
 		c.open = slices.DeleteFunc(c.open, func(id string) bool {
-			task, err := n.try("task", "show", id)
-			return err == nil && !underWay(task)
+			task := n.read("/v1/tasks/" + id)
+			return task.Status != "" && !underWay(task)
 		})
 		if len(c.open) < openTasks {
-			if task, err := n.try(submission(digitsTask, epochs, turn)...); err == nil {
+			if task, err := n.try(submission(taskFile, *killEpochs, turn)...); err == nil {
 				c.tasks, c.open = append(c.tasks, task.ID), append(c.open, task.ID)
 			}
 		}
@@ -46,7 +48,7 @@ func (c *customer) run(ctx context.Context, nodes []*node) {
 }
 
 func TestKills(t *testing.T) {
-	w, began := newNetwork(t, t.TempDir(), 5, 2, patient), time.Now()
+	w, began := newNetwork(t, t.TempDir(), 5, 2, light...), time.Now()
 	w.start()
 	bonded := w.nodes[0].do("wallet", "balance").Bonded
 
@@ -55,7 +57,8 @@ func TestKills(t *testing.T) {
 	ctx, stop := context.WithCancel(t.Context())
 	defer working.Wait()
 	defer stop()
-	working.Go(func() { c.run(ctx, w.nodes) })
+	taskFile := tinyTask(t)
+	working.Go(func() { c.run(ctx, w.nodes, taskFile) })
 	for range *kills {
 		time.Sleep(rand.N(1500 * time.Millisecond))
 		victim := w.nodes[rand.IntN(len(w.nodes))]
@@ -80,7 +83,7 @@ func TestKills(t *testing.T) {
 		attempts += w.nodes[0].awaitVerified(id).Attempts
 	}
 	for _, id := range c.transfers {
-		w.nodes[0].awaitConfirmed(id)
+		await(t, id+" is confirmed", func() bool { return confirmed(w.nodes[0].read("/v1/transactions/" + id)) })
 	}
 	height := w.awaitAgreement()
 	for _, n := range w.nodes {

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"net"
+	"os"
 	"path/filepath"
 	"slices"
 	"strconv"
@@ -15,8 +16,30 @@ import (
 
 const digitsTask = "../request/digits/digits.toml"
 
-// patient lets a node that is down, or starved by a busy machine, still meet its deadlines.
-const patient = "deadlines.phase.ms=240000"
+// tinyStageCost is about one epoch of tinyTask, or a millisecond.
+const tinyStageCost = 20_000_000
+
+// light suits tinyTask, and lets a node on a busy machine meet its deadlines.
+var light = []string{fmt.Sprint("work.stage_cost=", tinyStageCost), "lottery.initial_difficulty=100000000", "deadlines.phase.ms=240000"}
+
+const tinyTaskFile = `name = "tiny"
+[data]
+train = %q
+[model]
+layers = [{ type = "dense", units = 32 }, { type = "relu" }, { type = "dense", units = 10 }]
+[training]
+optimizer = "sgd"
+learning_rate = 0.002
+batch_size = 32
+`
+
+func tinyTask(t *testing.T) string {
+	data, err := filepath.Abs(strings.Replace(digitsTask, ".toml", ".csv.gz", 1))
+	check(t, err)
+	file := filepath.Join(t.TempDir(), "tiny.toml")
+	check(t, os.WriteFile(file, fmt.Appendf(nil, tinyTaskFile, data), 0o644))
+	return file
+}
 
 // network is the nodes of one genesis file, made the way docs/network.md describes.
 type network struct {

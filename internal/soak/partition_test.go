@@ -58,7 +58,7 @@ func (l *lan) host(index, side int) (namespace, ip string) {
 func (l *lan) setCable(state string) { l.ip("-n %s link set cable0 %s", l.switches, state) }
 
 func TestPartition(t *testing.T) {
-	l, w := newLAN(t), newNetwork(t, t.TempDir(), 5, 2, patient)
+	l, w := newLAN(t), newNetwork(t, t.TempDir(), 5, 2, light...)
 	var flags []string
 	began := time.Now()
 	for i, n := range w.nodes {
@@ -80,7 +80,7 @@ func TestPartition(t *testing.T) {
 	sides := w.nodes[:2]
 	var tasks, transfers []string
 	for side, n := range sides {
-		tasks = append(tasks, n.do(submission(digitsTask, 100, side)...).ID)
+		tasks = append(tasks, n.do(submission(tinyTask(t), 50, side)...).ID)
 		transfers = append(transfers, n.do("wallet", "send", w.nodes[2].address, "1234").ID)
 	}
 	var tips [2]reply

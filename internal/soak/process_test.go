@@ -173,10 +173,11 @@ func (n *node) await(what string, args []string, met func(reply) bool) (r reply)
 	await(n.t, n.dir+": "+what, func() bool {
 		var err error
 		n.mustRun()
+		began := time.Now()
 		if r, err = n.try(args...); err == nil && met(r) {
 			return true
 		}
-		time.Sleep(250 * time.Millisecond) // each try is a process
+		time.Sleep(250*time.Millisecond + 4*time.Since(began)) // each try is a process, which must not crowd out the nodes
 		return false
 	})
 	return r
@@ -197,6 +198,14 @@ func (n *node) get(path string) []byte {
 	defer response.Body.Close() //nolint:errcheck // only read
 	text, _ := io.ReadAll(response.Body)
 	return text
+}
+
+// read is get for JSON. A refusal gives a reply with no status.
+func (n *node) read(path string) (r reply) {
+	if json.Unmarshal(n.get(path), &r) != nil {
+		return reply{}
+	}
+	return r
 }
 
 // metrics gives the node's metrics by name and labels.
@@ -229,7 +238,7 @@ func check(t *testing.T, err error) {
 
 func await(t *testing.T, what string, holds func() bool) {
 	t.Helper()
-	for deadline := time.Now().Add(10 * time.Minute); !holds(); time.Sleep(20 * time.Millisecond) {
+	for deadline := time.Now().Add(10 * time.Minute); !holds(); time.Sleep(50 * time.Millisecond) {
 		if time.Now().After(deadline) {
 			t.Fatalf("gave up waiting until %s", what)
 		}

@@ -3,7 +3,6 @@
 package soak
 
 import (
-	"encoding/json"
 	"flag"
 	"fmt"
 	"slices"
@@ -58,10 +57,8 @@ func (q *queue) refill() {
 	const spare = 3
 	waiting := 0
 	q.open = slices.DeleteFunc(q.open, func(id string) bool {
-		var task reply
-		err := json.Unmarshal(q.nodes[0].get("/v1/tasks/"+id), &task)
-		switch {
-		case err != nil || task.Status == "" || task.Status == "pending" || task.Status == "pooled":
+		switch task := q.nodes[0].read("/v1/tasks/" + id); {
+		case task.Status == "" || task.Status == "pending" || task.Status == "pooled":
 			waiting++
 		case task.Status == "verified":
 			q.verified, q.stages = q.verified+1, task.Stages

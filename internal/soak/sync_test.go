@@ -14,17 +14,6 @@ import (
 
 var keptChains = flag.String("chains", "", "folder in which TestSync keeps the chains that it mines, for its next run")
 
-const tinyTask = `name = "tiny"
-[data]
-train = %q
-[model]
-layers = [{ type = "dense", units = 32 }, { type = "relu" }, { type = "dense", units = 10 }]
-[training]
-optimizer = "sgd"
-learning_rate = 0.002
-batch_size = 32
-`
-
 // minedChain gives a stopped node with at least so many blocks. Nearly all come from a
 // task, so that each has a start state of its own to fetch.
 func minedChain(t *testing.T, name string, blocks, stageCost int, task []string) *network {
@@ -57,7 +46,7 @@ func (n *node) awaitHeight(height uint64) {
 		before := reached
 		await(n.t, "the chain grows", func() bool {
 			n.mustRun()
-			time.Sleep(80 * time.Millisecond)
+			time.Sleep(50 * time.Millisecond)
 			reached = uint64(n.metrics()["sedulity_height"])
 			return reached > before
 		})
@@ -87,11 +76,7 @@ func timeSync(w *network) syncCost {
 }
 
 func tinyChain(t *testing.T, blocks int) *network {
-	data, err := filepath.Abs(strings.Replace(digitsTask, ".toml", ".csv.gz", 1))
-	check(t, err)
-	file := filepath.Join(t.TempDir(), "tiny.toml")
-	check(t, os.WriteFile(file, fmt.Appendf(nil, tinyTask, data), 0o644))
-	return minedChain(t, fmt.Sprint("tiny", blocks), blocks, 20e6, submission(file, 8*blocks, 1))
+	return minedChain(t, fmt.Sprint("tiny", blocks), blocks, tinyStageCost, submission(tinyTask(t), 8*blocks, 1))
 }
 
 func TestSyncOfDevStages(t *testing.T) {
