@@ -13,8 +13,8 @@ const (
 	// leastStages gives even a small task enough stages for sampling to mean something.
 	leastStages = 200
 	// leastWinners is how many of a task's tickets are expected under the first target.
-	// With a third of them live, the chance of no block at all is about 1 in 600,000.
-	leastWinners = 40
+	// With half of them live, the chance of no block at all is about 1 in 1,200,000.
+	leastWinners = 28
 	// hardestStart is about half a second of one core.
 	hardestStart = 20e9
 )

@@ -142,7 +142,7 @@ func (s *Story) tellStep(followed *chain.Chain, step chain.Step) error {
 		return nil // genesis
 	}
 	if s.undone > 0 {
-		s.Sayf("A branch with more work replaces the last %s.", count(s.undone, "block"))
+		s.Sayf("A branch with more work replaces %s.", count(s.undone, "block"))
 		s.undone = 0
 	}
 	mining := s.describeMining(step.Record)
