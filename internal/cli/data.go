@@ -59,7 +59,7 @@ func newDataCommand() *cobra.Command {
 		},
 	}
 	addReadFlags(inspect, &opts)
-	data := &cobra.Command{Use: "data", Short: "Look at data files"}
+	data := &cobra.Command{Use: "data", Short: "Look at data files", Example: "  sedulity data inspect examples/parcels.csv"}
 	data.AddCommand(inspect)
 	return data
 }
