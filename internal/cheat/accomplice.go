@@ -89,11 +89,13 @@ func (t tamperedJobs) Borrow(ctx context.Context, asked protocol.Work) (work.Job
 		return nil, err
 	}
 	job, err := t.Jobs.Borrow(ctx, asked)
-	// With two duties on the same work, there is no telling which the job is for.
-	if err != nil || len(duties) != 1 || duties[0].role != t.role {
+	// There is no telling which duty a job is for, so a key that proves this work
+	// does not also cheat as its verifier.
+	held := slices.IndexFunc(duties, func(d duty) bool { return d.role == ledger.SeatProver })
+	if held = max(held, 0); err != nil || len(duties) == 0 || duties[held].role != t.role {
 		return job, err
 	}
-	return t.tamper(ctx, duties[0], job), nil
+	return t.tamper(ctx, duties[held], job), nil
 }
 
 // rewriting gives a Send that passes the cheating seat's duties through rewrite,

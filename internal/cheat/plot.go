@@ -34,6 +34,9 @@ var schemes = map[Kind]func(*accomplice) miner.Deps{
 	LazyVerifier: guessFlags,
 }
 
+// SettlesLate reports whether the cheat is punished only once a deadline has passed.
+func (k Kind) SettlesLate() bool { return k == Withhold || k == LazyVerifier }
+
 // Kinds lists the kinds in the order of their names.
 func Kinds() []string {
 	var names []string

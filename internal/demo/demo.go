@@ -29,6 +29,9 @@ var seats = []uint32{0, 1, 1, 1, 1}
 // maxRounds bounds how often the task is posted for a cheat to get its chance.
 const maxRounds = 20
 
+// watchablePhase is short enough to sit through.
+const watchablePhase protocol.Millis = 24_000
+
 // Server is a running web server.
 type Server interface {
 	URL() string
@@ -125,6 +128,9 @@ func (d *demo) start(ctx context.Context, dir string) error {
 	params, err := devnet.ParamsFor(ctx, d.Request)
 	if err != nil {
 		return err
+	}
+	if d.Cheat.SettlesLate() {
+		params.Deadlines.Phase.Time = watchablePhase
 	}
 	config := devnet.GentleConfig()
 	config.Threads, config.Kernel = d.Machine.Threads, d.Machine.Kernel

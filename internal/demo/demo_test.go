@@ -7,7 +7,6 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
-	"sync"
 	"testing"
 
 	"github.com/sedulity-chain/sedulity/internal/cheat"
@@ -34,8 +33,8 @@ func (l *listener) Say(line string) {
 
 func (l *listener) Progress(miner.RunStatus) {}
 
-func shortDigits(t *testing.T, audience *listener) Options {
-	asked, err := request.Digits(request.Options{Epochs: 12})
+func smallTask(t *testing.T, audience *listener) Options {
+	asked, err := request.Load("../../examples/parcels.csv", request.Options{Epochs: 15})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -48,7 +47,7 @@ func shortDigits(t *testing.T, audience *listener) Options {
 // runVerified runs the demo, and wants a result that replays in full and a story with these phrases.
 func runVerified(t *testing.T, kind cheat.Kind, phrases ...string) Outcome {
 	audience := &listener{t: t}
-	options := shortDigits(t, audience)
+	options := smallTask(t, audience)
 	options.Cheat = kind
 	outcome, err := Run(t.Context(), options)
 	if err != nil || outcome.Status != ledger.TaskVerified {
@@ -68,15 +67,12 @@ func runVerified(t *testing.T, kind cheat.Kind, phrases ...string) Outcome {
 
 func TestAnHonestNetworkTrainsWhileItMines(t *testing.T) {
 	outcome := runVerified(t, "", "Roles drawn", "is assigned to", "of its task", "reveals its sample", "for verifying", "for the task", "settled: verified")
-	if outcome.TaskBlocks < 1 || outcome.Nodes != 5 || len(outcome.Penalties) > 0 || outcome.Cheater != "" || *outcome.TestAccuracy < 0.9 {
+	if outcome.TaskBlocks < 1 || outcome.Nodes != 5 || len(outcome.Penalties) > 0 || outcome.Cheater != "" || *outcome.TestAccuracy < 0.6 {
 		t.Errorf("%+v with accuracy %v", outcome, *outcome.TestAccuracy)
 	}
 }
 
 func TestEachCheaterIsPunishedAndNobodyElse(t *testing.T) {
-	// These mostly wait for deadlines, so they run together whatever -parallel says.
-	var runs sync.WaitGroup
-	defer runs.Wait()
 	for kind, reason := range map[cheat.Kind]ledger.Reason{
 		cheat.SkipStages:   ledger.ReasonFraud,
 		cheat.StealProof:   ledger.ReasonFraud,
@@ -84,20 +80,19 @@ func TestEachCheaterIsPunishedAndNobodyElse(t *testing.T) {
 		cheat.Withhold:     ledger.ReasonWithheldProof,
 		cheat.LazyVerifier: ledger.ReasonWrongFlags,
 	} {
-		runs.Go(func() {
-			t.Run(string(kind), func(t *testing.T) {
-				outcome := runVerified(t, kind, "CHEAT: ", "of its deposit for")
-				if p := outcome.Penalties; len(p) != 1 || p[0].Address.String() != outcome.Cheater || p[0].Reason != reason || p[0].Amount == 0 {
-					t.Errorf("%s cheated, and the penalties are %+v; want one for %s", outcome.Cheater, p, reason)
-				}
-			})
+		t.Run(string(kind), func(t *testing.T) {
+			t.Parallel()
+			outcome := runVerified(t, kind, "CHEAT: ", "of its deposit for")
+			if p := outcome.Penalties; len(p) != 1 || p[0].Address.String() != outcome.Cheater || p[0].Reason != reason || p[0].Amount == 0 {
+				t.Errorf("%s cheated, and the penalties are %+v; want one for %s", outcome.Cheater, p, reason)
+			}
 		})
 	}
 }
 
 func TestAnInterruptionLeavesNothingBehind(t *testing.T) {
 	ctx, interrupt := context.WithCancel(t.Context())
-	options := shortDigits(t, &listener{t: t, hears: func(line string) {
+	options := smallTask(t, &listener{t: t, hears: func(line string) {
 		if strings.Contains(line, "is assigned to") {
 			interrupt()
 		}

@@ -26,7 +26,9 @@ func ParamsFor(ctx context.Context, asked *request.Request) (protocol.Params, er
 	params := protocol.DevParams()
 	params.Lottery.BlockInterval = 500
 	params.Sampling.SpanStages, params.Sampling.MaxSpans = 2, 32
-	params.Deadlines.Phase = protocol.Wait{Blocks: 10, Time: 20_000}
+	// Honest nodes never wait a phase out, so it can be long enough for a starved machine.
+	params.Deadlines.Phase = protocol.Wait{Blocks: 10, Time: 120_000}
+	params.Deadlines.Pool = protocol.Wait{Blocks: 60, Time: 120_000}
 	params.Deadlines.Challenge = protocol.Wait{Blocks: 3, Time: 1500}
 
 	task, err := asked.Describe(ctx, blob.Namer{}, params.Work)
