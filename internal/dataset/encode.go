@@ -145,8 +145,9 @@ func (e *encoder) readLabel(row, line int, cells [][]byte) (float32, error) {
 }
 
 func encodeRow[T uint8 | float32](e *encoder, line int, cells [][]byte, row []T) error {
-	for i := range e.features {
-		f := &e.features[i]
+	features := e.features
+	for i := range features {
+		f := &features[i]
 		text := cells[f.source]
 		if f.coder != nil {
 			switch code := f.coder.code(text); code {
@@ -173,6 +174,15 @@ func encodeRow[T uint8 | float32](e *encoder, line int, cells [][]byte, row []T)
 		row[f.offset] = T(number)
 	}
 	return nil
+}
+
+// fill is Set.fill, but spares the search for missing numbers if there were none.
+func (e *encoder) fill(set *Set) {
+	if slices.ContainsFunc(e.features, func(f featureColumn) bool { return f.coder == nil && f.missing.count > 0 }) {
+		set.fill(e.schema.Fills())
+	} else {
+		set.compact()
+	}
 }
 
 // toFloat32 lets NaN through, as the mark of a missing value.

@@ -65,7 +65,7 @@ func (r reader) learnTable(t *table.Table, separate *labelList) (*Set, error) {
 		return nil, err
 	}
 	schema.learnFills(set.means())
-	set.fill(schema.Fills())
+	e.fill(set)
 	set.Notes = slices.Concat(t.Notes(), choice.notes, s.roleNotes(schema.Columns, r.KeepCase), e.notes())
 	return set, nil
 }

@@ -30,7 +30,7 @@ func (r reader) applySchema(t *table.Table, separate *labelList) (*Set, error) {
 	if err != nil {
 		return nil, err
 	}
-	set.fill(r.schema.Fills())
+	e.fill(set)
 	set.Notes = slices.Concat(t.Notes(), m.notes, e.notes())
 	return set, nil
 }

@@ -29,19 +29,23 @@ type spelling struct {
 
 // profile sums up a column's cells, which is all that its role is decided from.
 type profile struct {
+	// A small number from usualFrom up to, but not at, usualTo changes only these two counts.
+	// The four stand together because a wide table's profiles outgrow the processor's cache.
+	usualFrom, usualTo int
+	numbers, zeros     int // zeros are those with no unit
+
 	name    string
 	index   int
 	literal bool // only an empty cell is missing, so "NA" can be a category
 
-	missing, placeholders, numbers, booleans int
-	texts, infinite                          sighting
+	missing, placeholders, booleans int
+	texts, infinite                 sighting
 
 	// The evidence for each decimal mark, and the numbers that depend on it.
 	pointOnly, commaOnly, ambiguous sighting
 
 	unit                 rune
 	withUnit, otherUnits sighting
-	zeros                int // with no unit
 
 	min, max    float64
 	fractional  bool
@@ -68,6 +72,7 @@ func newProfile(name string, index int) *profile {
 // track makes the profile tell values apart from here on.
 func (p *profile) track() {
 	p.positions, p.startedAt = map[string]int{}, p.numbers+p.booleans+p.placeholders
+	p.usualTo = 0
 }
 
 func (p *profile) String() string { return describe(p.name, p.index) }
@@ -78,14 +83,17 @@ func (p *profile) present() int {
 
 // addRow adds each cell to its column's profile.
 func addRow(profiles []*profile, line int, cells [][]byte) {
-	for i, p := range profiles {
-		small, ok := cell.Small(cells[i])
-		// A small number within the range seen so far changes only the counts.
-		if number := float64(small); ok && p.notCounting && p.notCalendar && p.positions == nil && p.min <= number && number <= p.max {
+	for i, text := range cells {
+		p := profiles[i]
+		small, ok := cell.Small(text)
+		if ok && p.usualFrom <= small && small < p.usualTo {
 			p.numbers++
 			p.zeros += 1 - min(small, 1)
-		} else {
-			p.add(line, cells[i])
+			continue
+		}
+		p.add(line, text)
+		if ok && p.notCounting && p.positions == nil {
+			p.usualFrom, p.usualTo = int(math.Ceil(max(p.min, 0))), int(min(p.max, 999))+1
 		}
 	}
 }

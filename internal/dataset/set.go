@@ -122,22 +122,28 @@ func (s *Set) compact() {
 
 // means returns each feature's mean. While a Set is built, NaN marks a missing value.
 func (s *Set) means() []float32 {
-	sums, missing := make([]float64, s.Features()), make([]int, s.Features())
-	row := make([]float32, s.Features())
-	for i := range s.Rows {
-		s.Row(i, row)
-		for j, value := range row {
-			if isMissing(value) {
+	if s.Bytes != nil {
+		return columnMeans(s.Bytes, s.Features())
+	}
+	return columnMeans(s.Floats, s.Features())
+}
+
+func columnMeans[T uint8 | float32](values []T, width int) []float32 {
+	sums, missing := make([]float64, width), make([]int, width)
+	for rest := values; len(rest) > 0; rest = rest[width:] {
+		for j, value := range rest[:width] {
+			if number := float64(value); math.IsNaN(number) {
 				missing[j]++
 			} else {
-				sums[j] += float64(value)
+				sums[j] += number
 			}
 		}
 	}
-	for j := range row {
-		row[j] = float32(sums[j] / float64(max(1, s.Rows-missing[j])))
+	means := make([]float32, width)
+	for j, sum := range sums {
+		means[j] = float32(sum / float64(max(1, len(values)/width-missing[j])))
 	}
-	return row
+	return means
 }
 
 // fill gives each missing value its feature's fill value, and returns how many there were.

@@ -37,6 +37,22 @@ func TestReadings(t *testing.T) {
 	}
 }
 
+func TestSmallReadsOnlyDigitsAndOnlyItsCell(t *testing.T) {
+	const alphabet = "0123456789/:-. \x00\xb0\xba\xff"
+	random := rand.New(rand.NewPCG(1, 3))
+	for range 50_000 {
+		text := make([]byte, 4)
+		for i := range text {
+			text[i] = alphabet[random.IntN(len(alphabet))]
+		}
+		text = text[:random.IntN(4)]
+		want, err := strconv.ParseUint(string(text), 10, 16)
+		if got, ok := Small(text); ok != (err == nil) || ok && got != int(want) {
+			t.Fatalf("%q before %q reads as %d, %v", text, text[len(text):4], got, ok)
+		}
+	}
+}
+
 func TestAppendIsReadBackExactly(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 1))
 	for i := range 20_000 {
@@ -66,7 +82,7 @@ func FuzzParse(f *testing.F) {
 		if general := parseSpelled([]byte(text)); fmt.Sprint(value) != fmt.Sprint(general) {
 			t.Fatalf("%q reads as %+v, and by the general path as %+v", text, value, general)
 		}
-		if small, ok := Small([]byte(text)); ok && float64(small) != value.Point {
+		if small, ok := Small([]byte(text + "999")[:len(text)]); ok && float64(small) != value.Point {
 			t.Fatalf("%q reads as %+v, and as the small number %d", text, value, small)
 		}
 		if want, err := strconv.ParseFloat(text, 64); err == nil && plainNumber.MatchString(text) && value.Point != want {

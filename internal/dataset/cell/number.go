@@ -2,6 +2,7 @@ package cell
 
 import (
 	"bytes"
+	"encoding/binary"
 	"math"
 	"math/bits"
 	"strconv"
@@ -20,10 +21,14 @@ var powersOfTen = [exactDigits + 1]float64{1, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7,
 
 // Parse reads a trimmed cell. A percentage becomes a fraction, as in a spreadsheet.
 func Parse(text []byte) Value {
-	sign, start := 1.0, 0
-	if len(text) > 0 && text[0] == '-' {
-		sign, start = -1, 1
+	if len(text) == 0 {
+		return Value{Point: nan, Comma: nan, Kind: Missing}
 	}
+	start := 0
+	if text[0] == '-' { // this compiles without a jump, which random signs would make slow
+		start = 1
+	}
+	sign := float64(1 - 2*start)
 	i, mantissa := start, uint64(0)
 	for ; i < len(text) && isDigit(text[i]); i++ {
 		mantissa = mantissa*10 + uint64(text[i]-'0')
@@ -99,19 +104,16 @@ func scaleLong(mantissa uint64, decimals int, exponent []byte) (float64, bool) {
 	return float64(int64(quotient|min(remainder, 1))) * powerOfTwo, true
 }
 
-// Small reads a cell of one to three digits. It is Parse for the commonest
-// cells of large tables, and short enough to be inlined.
+// Small is Parse for the commonest cells of large tables, those of one to three digits. It is short
+// enough to be inlined, and has no loop to mispredict: it loads four bytes and shifts out those
+// past the cell. So it declines a cell with no capacity for four.
 func Small(text []byte) (number int, ok bool) {
-	if uint(len(text)-1) > 2 {
+	if uint(len(text)-1) > 2 || cap(text) < 4 {
 		return 0, false
 	}
-	for _, c := range text {
-		if c-'0' > 9 {
-			return 0, false
-		}
-		number = number*10 + int(c-'0')
-	}
-	return number, true
+	digits := (binary.LittleEndian.Uint32(text[:4]) ^ 0x30303030) << (-8 * len(text) & 31)
+	pairs := (digits*10 + digits>>8) & 0x00ff00ff
+	return int(pairs * (100<<16 + 1) >> 16), (digits+0x76767676|digits)&0x80808080 == 0
 }
 
 func isDigit(c byte) bool { return c-'0' <= 9 }

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"math/bits"
+	"slices"
 	"unicode/utf8"
 
 	"github.com/sedulity-chain/sedulity/internal/dataset/cell"
@@ -18,6 +19,7 @@ type scanner struct {
 	separator byte
 	stops     [256]bool // the bytes that end an unquoted cell
 	line      int       // where the next record starts
+	marks     []byte    // for the buffer, from markBytes
 	cells     [][]byte
 	unescaped []byte
 	guessedAt int // the first line that was read as Windows-1252, or 0
@@ -64,20 +66,25 @@ func (s *scanner) scan(text io.Reader, visit Visitor) error {
 
 // scanBuffer visits the whole records in data and returns how many bytes they take.
 func (s *scanner) scanBuffer(data []byte, atEnd bool, visit Visitor) (int, error) {
+	s.marks = markBytes(s.marks, data, s.separator)
+	validTo := bytes.LastIndexByte(data, '\n') + 1 // checking many records at once is far quicker
+	if !utf8.Valid(data[:validTo]) {
+		validTo = 0
+	}
 	used := 0
 	for used < len(data) {
-		size, lines, err := s.split(data[used:], atEnd)
+		next, lines, err := s.split(data, used, atEnd)
 		if err != nil {
 			if errors.Is(err, errIncomplete) {
 				break
 			}
 			return 0, err
 		}
-		record := data[used : used+size]
-		if record[0] == 0 && size > 2 && record[1] == 0 {
+		record := data[used:next]
+		if record[0] == 0 && len(record) > 2 && record[1] == 0 {
 			return 0, fmt.Errorf("line %d starts with zero bytes: the file is damaged, or is not a table", s.line)
 		}
-		if !utf8.Valid(record) {
+		if next > validTo && !utf8.Valid(record) {
 			if err := s.decodeLegacy(); err != nil {
 				return 0, err
 			}
@@ -85,25 +92,28 @@ func (s *scanner) scanBuffer(data []byte, atEnd bool, visit Visitor) (int, error
 		if err := visit(s.line, s.cells); err != nil {
 			return 0, err
 		}
-		used += size
+		used = next
 		s.line += lines
 	}
 	return used, nil
 }
 
-// split puts the first record of data in s.cells, and returns its size in bytes and in lines.
-func (s *scanner) split(data []byte, atEnd bool) (size, lines int, err error) {
+// split puts the record at data[from] in s.cells, and returns where the next starts and how many lines it takes.
+func (s *scanner) split(data []byte, from int, atEnd bool) (next, lines int, err error) {
 	s.unescaped = s.unescaped[:0]
-	cells, i := s.cells[:0], 0
+	cells, i := s.cells[:0], from
 	for lines = 1; ; i++ {
 		if s.separator != ' ' {
-			cells, i = appendBare(cells, data, i, s.separator)
+			var ended bool
+			if cells, i, ended = appendBare(cells, data, s.marks, i, s.separator); ended && len(cells) <= MaxColumns {
+				break
+			}
 		}
 		i = s.skipPadding(data, i)
 		start := i
 		if i < len(data) && data[i] == '"' {
 			var content []byte
-			if content, i, err = s.quoted(data, i, atEnd); err != nil {
+			if content, i, err = s.quoted(data, from, i, atEnd); err != nil {
 				return 0, 0, err
 			}
 			lines += lineBreaks(content)
@@ -134,25 +144,40 @@ func (s *scanner) split(data []byte, atEnd bool) (size, lines int, err error) {
 	return min(i+1, len(data)), lines, nil
 }
 
-// appendBare takes the cells from data[start] on that need no care, which are most: those
-// that end in the separator and hold no space, quote, control byte or non-ASCII. It looks
-// at eight bytes at a time, and marks a byte by its top bit.
-func appendBare(cells [][]byte, data []byte, start int, separator byte) (_ [][]byte, next int) {
-	const ones, tops = 0x0101010101010101, 0x8080808080808080
-	for at := start; at+8 <= len(data) && len(cells) < MaxColumns; at += 8 {
-		word := binary.LittleEndian.Uint64(data[at:])
-		unlike := word ^ ones*uint64(separator)
-		separators := ^((unlike | tops) - ones | unlike) & tops
-		careful := (^((word | tops) - ones*'#') | word) & tops &^ separators
-		for separators &= careful&-careful - 1; separators != 0; separators &= separators - 1 {
-			end := at + bits.TrailingZeros64(separators)/8
+// markBytes returns a bit for each byte of data, set if that is the separator or needs care:
+// a space, a quote, a control byte or non-ASCII. The last few bytes may go unmarked.
+func markBytes(marks, data []byte, separator byte) []byte {
+	const ones, tops, gatherTops = 0x0101010101010101, 0x8080808080808080, 0x0002040810204081
+	words := len(data) / 8
+	marks = slices.Grow(marks[:0], words+9)[:words+9] // appendBare reads eight at a time
+	clear(marks[words:])
+	separators := ones * uint64(separator)
+	for i := range marks[:words] {
+		word := binary.LittleEndian.Uint64(data[8*i : 8*i+8])
+		unlike := word ^ separators
+		plain := ((unlike | tops) - ones) & ((word | tops) - ones*'#') &^ word
+		marks[i] = byte((tops &^ plain) * gatherTops >> 56)
+	}
+	return marks
+}
+
+// appendBare takes the cells from data[start] on that need no care, which are most. It
+// returns where the next cell starts or, if it took the record's last, where the line ends.
+func appendBare(cells [][]byte, data, marks []byte, start int, separator byte) (_ [][]byte, next int, ended bool) {
+	const stride = 56 // what is left of 64 bits that start anywhere in a byte
+	for at := uint(start); at < uint(len(data)) && len(cells) < MaxColumns; at += stride {
+		for found := binary.LittleEndian.Uint64(marks[at/8:]) >> (at % 8) & (1<<stride - 1); found != 0; found &= found - 1 {
+			end := int(at) + bits.TrailingZeros64(found)
+			if c := data[end]; c != separator {
+				if c == '\n' || c == '\r' {
+					return append(cells, data[start:end]), end, true
+				}
+				return cells, start, false
+			}
 			cells, start = append(cells, data[start:end]), end+1
 		}
-		if careful != 0 {
-			break
-		}
 	}
-	return cells, start
+	return cells, start, false
 }
 
 func (s *scanner) skipPadding(data []byte, i int) int {
@@ -162,13 +187,13 @@ func (s *scanner) skipPadding(data []byte, i int) int {
 	return i
 }
 
-// quoted reads the cell that opens at data[open], and returns the index of the byte that ends it.
-func (s *scanner) quoted(data []byte, open int, atEnd bool) (content []byte, end int, err error) {
+// quoted reads the cell that opens at data[open], in the record at data[from], and returns the index of the byte that ends it.
+func (s *scanner) quoted(data []byte, from, open int, atEnd bool) (content []byte, end int, err error) {
 	kept := len(s.unescaped)
 	for end = open + 1; ; end++ {
 		length := bytes.IndexByte(data[end:], '"')
 		if length < 0 && atEnd {
-			return nil, 0, fmt.Errorf("line %d: a quote is never closed: the file is cut short, or the quote is a stray one", s.line+lineBreaks(data[:open]))
+			return nil, 0, fmt.Errorf("line %d: a quote is never closed: the file is cut short, or the quote is a stray one", s.line+lineBreaks(data[from:open]))
 		}
 		if length < 0 {
 			return nil, 0, errIncomplete
@@ -189,12 +214,15 @@ func (s *scanner) quoted(data []byte, open int, atEnd bool) (content []byte, end
 		return data[open:end], end, nil
 	}
 	if end < len(data) && !s.stops[data[end]] {
-		return nil, 0, fmt.Errorf(`line %d: text follows a closing quote; write a quote inside a cell as "", or give the right --separator`, s.line+lineBreaks(data[:open]))
+		return nil, 0, fmt.Errorf(`line %d: text follows a closing quote; write a quote inside a cell as "", or give the right --separator`, s.line+lineBreaks(data[from:open]))
 	}
 	return s.unescaped[kept:], end, nil
 }
 
 func lineBreaks(text []byte) int {
+	if bytes.IndexByte(text, '\n') < 0 && bytes.IndexByte(text, '\r') < 0 {
+		return 0
+	}
 	count := 0
 	for i, c := range text {
 		if c == '\r' || c == '\n' && (i == 0 || text[i-1] != '\r') {

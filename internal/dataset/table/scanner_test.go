@@ -49,15 +49,21 @@ func TestScannerReadsWhatEncodingCSVWrites(t *testing.T) {
 func FuzzBareCells(f *testing.F) {
 	f.Add([]byte("1,,22,-3.5,#,~,\x7f,4444,a b,9,9,9,9,9"), uint8(0))
 	f.Add([]byte("1\t2\t\t\x89\t!\t\"x\"\t\n1\t2\t3\t4"), uint8(1))
+	f.Add([]byte(strings.Repeat("1;22;;333;", 20)+"4\r\n5;6;7;8;9"), uint8(2))
 	f.Fuzz(func(t *testing.T, data []byte, pick uint8) {
 		separator := ",\t;!\x01"[pick%5]
-		cells, next := appendBare(nil, data, 0, separator)
+		cells, next, ended := appendBare(nil, data, markBytes(nil, data, separator), 0, separator)
 		var want []byte
 		for _, text := range cells {
 			if slices.ContainsFunc(text, func(c byte) bool { return c < '#' || c > 0x7f || c == separator }) {
 				t.Fatalf("%q is not bare", text)
 			}
 			want = append(append(want, text...), separator)
+		}
+		if ended {
+			if want = want[:len(want)-1]; data[next] != '\n' && data[next] != '\r' {
+				t.Fatalf("ended the line at %q", data[next])
+			}
 		}
 		if !bytes.Equal(data[:next], want) {
 			t.Fatalf("took %q as %q", data[:next], cells)

@@ -108,6 +108,10 @@ func (f *rowFilter) record(line int, cells [][]byte) error {
 	if line < t.firstLine || slices.Contains(t.skipLines, line) {
 		return nil
 	}
+	if f.total == nil && f.blanks == 0 && t.isPlainRow(cells) {
+		f.rows++
+		return f.visit(line, cells)
+	}
 	first := slices.IndexFunc(cells, func(c []byte) bool { return len(c) > 0 })
 	switch {
 	case first < 0:
@@ -146,6 +150,15 @@ func (f *rowFilter) record(line int, cells [][]byte) error {
 	}
 	f.empty, f.keptBlanks, f.blanks = f.empty-f.blanks, f.keptBlanks+f.blanks, 0
 	return f.row(line, cells)
+}
+
+// isPlainRow spares most records the other checks: no rule or word for "total" ends in a digit.
+func (t *Table) isPlainRow(cells [][]byte) bool {
+	if len(cells) != t.Width || len(cells) < 2 {
+		return false
+	}
+	first := cells[0]
+	return len(first) > 0 && first[len(first)-1]-'0' <= 9 && (t.Names == nil || t.Names[0] != string(first))
 }
 
 func (f *rowFilter) row(line int, cells [][]byte) error {
