@@ -11,7 +11,6 @@ import (
 	"net/url"
 	"strconv"
 
-	"github.com/sedulity-chain/sedulity/internal/ledger"
 	"github.com/sedulity-chain/sedulity/internal/p2p"
 	"github.com/sedulity-chain/sedulity/internal/protocol"
 	"github.com/sedulity-chain/sedulity/internal/work"
@@ -63,11 +62,6 @@ func (c *Client) Account(ctx context.Context, address protocol.Address) (Account
 // AccountEvents lists an address's history.
 func (c *Client) AccountEvents(ctx context.Context, address protocol.Address, paging Paging) (Page[Event], error) {
 	return get[Page[Event]](ctx, c, "accounts/%s/events?%s", address, paging.query().Encode())
-}
-
-// Seat is Views.Seat.
-func (c *Client) Seat(ctx context.Context, id protocol.Hash) (*ledger.Seat, error) {
-	return get[*ledger.Seat](ctx, c, "seats/%s", id)
 }
 
 // Quote is Views.Quote.

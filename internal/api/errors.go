@@ -11,6 +11,7 @@ import (
 
 	"github.com/sedulity-chain/sedulity/internal/chain"
 	"github.com/sedulity-chain/sedulity/internal/mempool"
+	"github.com/sedulity-chain/sedulity/internal/node"
 	"github.com/sedulity-chain/sedulity/internal/protocol"
 	"github.com/sedulity-chain/sedulity/internal/work"
 )
@@ -78,7 +79,7 @@ func StatusOf(err error) int {
 		return http.StatusUnprocessableEntity
 	case errors.Is(err, ErrBusy):
 		return http.StatusTooManyRequests
-	case errors.Is(err, chain.ErrClosed), errors.Is(err, context.Canceled):
+	case errors.Is(err, chain.ErrClosed), errors.Is(err, node.ErrCatchingUp), errors.Is(err, context.Canceled):
 		return http.StatusServiceUnavailable
 	case errors.Is(err, work.ErrUnavailable), errors.Is(err, context.DeadlineExceeded):
 		return http.StatusGatewayTimeout

@@ -20,9 +20,21 @@ func (s *Server) handler(pages func(*Views) http.Handler) http.Handler {
 		writeProblem(w, refuse(http.StatusNotFound, "the API has no %.16s %.80q: /openapi.json lists what it has", r.Method, r.URL.Path))
 	})
 	if pages != nil {
-		mux.Handle("/", pages(s.views))
+		mux.Handle("/", s.inTurn(pages(s.views)))
 	}
 	return s.guard(mux)
+}
+
+// inTurn makes pages wait with the other reads of the chain.
+func (s *Server) inTurn(pages http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if err := s.reads.enter(r.Context(), gatePatience); err != nil {
+			writeProblem(w, problemOf(err))
+			return
+		}
+		defer s.reads.leave()
+		pages.ServeHTTP(w, r)
+	})
 }
 
 func (s *Server) addOperations(api huma.API) {

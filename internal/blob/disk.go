@@ -9,8 +9,10 @@ import (
 	"os"
 	"path/filepath"
 	"sync"
+	"syscall"
 	"time"
 
+	"github.com/cockroachdb/pebble/v2/vfs"
 	"github.com/ipfs/go-cid"
 )
 
@@ -122,6 +124,9 @@ func readFile(path string, buffer []byte) ([]byte, error) {
 	return buffer[:size], err
 }
 
+// diskReserve is more than the chain's store needs, so that strangers' content cannot stop it.
+const diskReserve = 96 << 20
+
 // write stores a block whose CID is known to be right.
 func (d *disk) write(c cid.Cid, block []byte) error {
 	target := d.paths(c)[0]
@@ -133,6 +138,9 @@ func (d *disk) write(c cid.Cid, block []byte) error {
 		if err == nil {
 			target = path
 		}
+	}
+	if usage, err := vfs.Default.GetDiskUsage(d.partial); err == nil && usage.AvailBytes < diskReserve {
+		return fmt.Errorf("store content: only %d MB of the disk are free: %w", usage.AvailBytes>>20, syscall.ENOSPC)
 	}
 	file, err := os.CreateTemp(d.partial, "")
 	if err == nil {

@@ -114,6 +114,9 @@ func newChainVerifyCommand() *cobra.Command {
 		Args:    cobra.NoArgs,
 	}
 	return onFolder(cmd, func(cmd *cobra.Command, dir string, _ []string) error {
+		if _, err := node.LoadConfig(dir); err != nil {
+			return err // a wrong folder is no verdict on a chain
+		}
 		bar := newProgress(cmd)
 		head, err := node.Verify(cmd.Context(), dir, func(height, tip uint64) {
 			if height < tip {

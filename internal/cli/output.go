@@ -22,9 +22,11 @@ func wantsJSON(cmd *cobra.Command) bool {
 // and otherwise what text writes.
 func printResult(cmd *cobra.Command, value any, text func(w io.Writer)) error {
 	if wantsJSON(cmd) {
-		encoder := json.NewEncoder(cmd.OutOrStdout())
-		encoder.SetIndent("", "  ")
-		return encoder.Encode(value)
+		encoded, err := json.MarshalIndent(value, "", "  ")
+		if err == nil {
+			_, err = fmt.Fprintln(cmd.OutOrStdout(), printable.JSON(string(encoded)))
+		}
+		return err
 	}
 	var out strings.Builder
 	text(&out)

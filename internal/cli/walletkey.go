@@ -116,7 +116,7 @@ func newWalletRestoreCommand() *cobra.Command {
 			return err
 		}
 		if previous != "" {
-			notef(cmd, "The earlier key is now %s. If it is another key and has seats, this node no longer does their duties.", previous)
+			notef(cmd, "The earlier key is now %s, encrypted only if it was before. If it is another key and has seats, this node no longer does their duties.", previous)
 		}
 		return printKey(cmd, keyOutput{File: node.KeyFile(dir), Previous: previous})
 	})

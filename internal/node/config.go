@@ -15,6 +15,7 @@ import (
 
 	"github.com/pelletier/go-toml/v2"
 
+	"github.com/sedulity-chain/sedulity/internal/boundedfile"
 	"github.com/sedulity-chain/sedulity/internal/nn"
 	"github.com/sedulity-chain/sedulity/internal/p2p"
 	"github.com/sedulity-chain/sedulity/internal/work"
@@ -23,7 +24,7 @@ import (
 // Bounds on a configuration.
 const (
 	maxConfigBytes = 1 << 20
-	maxThreads     = 1024
+	maxThreads     = 256
 	maxAddresses   = 128
 )
 
@@ -109,7 +110,7 @@ func LoadConfig(dir string) (Config, error) {
 		return Config{}, err
 	}
 	path := filepath.Join(dir, configFile)
-	raw, err := readFile(path, maxConfigBytes)
+	raw, err := boundedfile.Read(path, maxConfigBytes)
 	if err != nil {
 		return Config{}, err
 	}

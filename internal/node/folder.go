@@ -14,6 +14,7 @@ import (
 	"github.com/pelletier/go-toml/v2"
 
 	"github.com/sedulity-chain/sedulity/internal/atomicfile"
+	"github.com/sedulity-chain/sedulity/internal/boundedfile"
 	"github.com/sedulity-chain/sedulity/internal/p2p"
 	"github.com/sedulity-chain/sedulity/internal/protocol"
 	"github.com/sedulity-chain/sedulity/internal/wallet"
@@ -93,7 +94,7 @@ func InitWithPassphrase(dir string, genesis *protocol.Genesis, key protocol.Key,
 }
 
 func checkFormat(dir string) error {
-	found, err := readFile(filepath.Join(dir, formatFile), 256)
+	found, err := boundedfile.Read(filepath.Join(dir, formatFile), 256)
 	switch {
 	case errors.Is(err, fs.ErrNotExist):
 		return fmt.Errorf("%s is not a node's folder: make one with `sedulity init`", dir)
@@ -106,26 +107,13 @@ func checkFormat(dir string) error {
 	return nil
 }
 
-func readFile(path string, limit int64) ([]byte, error) {
-	file, err := os.Open(path)
-	if err != nil {
-		return nil, err
-	}
-	defer file.Close() //nolint:errcheck // only read
-	raw, err := io.ReadAll(io.LimitReader(file, limit+1))
-	if err == nil && int64(len(raw)) > limit {
-		err = fmt.Errorf("%s is over the limit of %d bytes", path, limit)
-	}
-	return raw, err
-}
-
 // LoadGenesis reads the genesis of a folder's chain. It works while the node runs.
 func LoadGenesis(dir string) (*protocol.Genesis, error) {
 	if err := checkFormat(dir); err != nil {
 		return nil, err
 	}
 	path := filepath.Join(dir, genesisFile)
-	raw, err := readFile(path, protocol.MaxGenesisBytes)
+	raw, err := boundedfile.Read(path, protocol.MaxGenesisBytes)
 	if err != nil {
 		return nil, err
 	}
@@ -140,7 +128,7 @@ func LoadGenesis(dir string) (*protocol.Genesis, error) {
 // wallet's, so that an IP address does not give away a balance.
 func loadIdentity(dir string) ([32]byte, error) {
 	path := filepath.Join(dir, identityFile)
-	raw, err := readFile(path, 256)
+	raw, err := boundedfile.Read(path, 256)
 	if err != nil {
 		return [32]byte{}, err
 	}

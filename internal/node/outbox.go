@@ -65,10 +65,13 @@ func (n *Node) resendOutbox() error {
 // tidyOutbox forgets what has left the pool. Its sender has then seen it confirmed or
 // dropped, and one that was dropped must not come back at a restart.
 func (n *Node) tidyOutbox(ctx context.Context) error {
-	for {
-		changed := n.chain.Changed()
-		if err := n.forgetSettled(); err != nil {
-			n.log.Error("cannot tidy the outbox; will try again", "error", err)
+	for behind := false; ; {
+		changed, wasBehind := n.chain.Changed(), behind
+		// On a chain that is still coming in, a sound spend may not apply yet.
+		if behind = n.network.Progress().CatchingUp; !behind {
+			if err := n.forgetSettled(wasBehind); err != nil {
+				n.log.Error("cannot tidy the outbox; will try again", "error", err)
+			}
 		}
 		if !nextTip(ctx, changed) {
 			return nil
@@ -76,9 +79,14 @@ func (n *Node) tidyOutbox(ctx context.Context) error {
 	}
 }
 
-func (n *Node) forgetSettled() error {
+func (n *Node) forgetSettled(resendFirst bool) error {
 	n.sending.Lock()
 	defer n.sending.Unlock()
+	if resendFirst {
+		if err := n.resendOutbox(); err != nil {
+			return err
+		}
+	}
 	entries, err := n.outbox()
 	for _, entry := range entries {
 		_, text, _ := strings.Cut(entry.Name(), "-")

@@ -2,9 +2,14 @@ package node
 
 import (
 	"context"
+	"errors"
+	"time"
 
 	"github.com/sedulity-chain/sedulity/internal/protocol"
 )
+
+// ErrCatchingUp says that the node cannot spend yet.
+var ErrCatchingUp = errors.New("the node is still catching up with its peers, so nothing was sent: try again once `sedulity status` says that it is synced")
 
 // Send signs an action with the node's key and submits it. An action that spends
 // takes the next nonce, and the chain's least fee if fee is 0. It survives a restart.
@@ -13,6 +18,9 @@ func (n *Node) Send(ctx context.Context, action protocol.Action, fee protocol.Am
 	if !action.Spends() {
 		tx := protocol.NewTx(id, n.key, 0, 0, action)
 		return tx, n.Submit(ctx, tx)
+	}
+	if err := n.awaitCaughtUp(ctx); err != nil {
+		return protocol.Tx{}, err
 	}
 	n.sending.Lock()
 	defer n.sending.Unlock()
@@ -25,6 +33,21 @@ func (n *Node) Send(ctx context.Context, action protocol.Action, fee protocol.Am
 	}
 	tx := protocol.NewTx(id, n.key, nonce, fee, action)
 	return tx, n.post(ctx, tx)
+}
+
+// awaitCaughtUp keeps a spend from taking a nonce that blocks still to come have used.
+// It might even repeat an old payment, and pass for confirmed.
+func (n *Node) awaitCaughtUp(ctx context.Context) error {
+	const patience, step = 10 * time.Second, 100 * time.Millisecond
+	for waited := time.Duration(0); n.network.Progress().CatchingUp; waited += step {
+		if waited >= patience {
+			return ErrCatchingUp
+		}
+		if !pause(ctx, step) {
+			return ctx.Err()
+		}
+	}
+	return nil
 }
 
 // Submit puts a signed transaction in the pool and sends it to peers. The errors are the pool's.

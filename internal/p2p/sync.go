@@ -151,11 +151,16 @@ func (s *session) catchUp(cursor *protocol.Hash) error {
 			}
 		})
 	})
+	news := false
 	for block := range blocks {
+		news = news || !n.parts.Chain.Has(block.ID())
 		if err := s.add(ctx, block); err != nil {
 			return err
 		}
 		if *cursor = block.ID(); time.Now().After(turnEnds) {
+			if !news && !kept() {
+				return errUnbacked // trickling old blocks must not earn another turn at once
+			}
 			return nil
 		}
 	}

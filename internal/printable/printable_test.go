@@ -18,3 +18,10 @@ func TestControlCharactersAreEscaped(t *testing.T) {
 		t.Errorf("Lines gave %q", got)
 	}
 }
+
+func TestJSONEscapesWhatTheEncoderLeaves(t *testing.T) {
+	got := JSON("{\n\"é\u009b\u202e\U000e0001\"}")
+	if want := "{\n\"é" + `\u009b\u202e\udb40\udc01"}`; got != want {
+		t.Errorf("got %s, want %s", got, want)
+	}
+}
