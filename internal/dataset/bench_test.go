@@ -84,6 +84,7 @@ func BenchmarkCSV(b *testing.B) {
 	}{
 		{"decimals", 30, decimals(4)},
 		{"full-precision", 30, decimals(-1)},
+		{"narrow", 2, decimals(3)},
 		{"pixels", 784, func(out []byte, r *rand.Rand, _ int) []byte {
 			return strconv.AppendInt(out, int64(r.IntN(2)*r.IntN(256)), 10)
 		}},

@@ -54,6 +54,7 @@ func newEncoder(s *survey, schema *Schema, columns []Column, sources []int, sepa
 			feature.coder = newCoder(column.Categories, s.categoryMark(p, hint), schema.KeepCase)
 		default:
 			feature.mark, err = s.numberMark(p, column.Lenient, hint)
+			feature.mark = cmp.Or(feature.mark, '.')
 		}
 		if err != nil {
 			return nil, err
@@ -145,9 +146,11 @@ func (e *encoder) readLabel(row, line int, cells [][]byte) (float32, error) {
 }
 
 func encodeRow[T uint8 | float32](e *encoder, line int, cells [][]byte, row []T) error {
-	features := e.features
-	for i := range features {
-		f := &features[i]
+	for i := 0; ; i++ {
+		if i += encodeSmall(e.features[i:], cells, row); i == len(e.features) {
+			return nil
+		}
+		f := &e.features[i]
 		text := cells[f.source]
 		if f.coder != nil {
 			switch code := f.coder.code(text); code {
@@ -160,8 +163,8 @@ func encodeRow[T uint8 | float32](e *encoder, line int, cells [][]byte, row []T)
 			}
 			continue
 		}
-		if small, ok := cell.Small(text); ok {
-			row[f.offset] = T(small)
+		if short, ok := cell.Short(text, f.mark); ok {
+			row[f.offset] = T(short)
 			continue
 		}
 		number, err := toFloat32(cell.Parse(text).Under(f.mark))
@@ -173,7 +176,20 @@ func encodeRow[T uint8 | float32](e *encoder, line int, cells [][]byte, row []T)
 		}
 		row[f.offset] = T(number)
 	}
-	return nil
+}
+
+// encodeSmall writes features for as long as they are small numbers, and returns how many.
+// It makes no call, so its loop stays in registers.
+func encodeSmall[T uint8 | float32](features []featureColumn, cells [][]byte, row []T) int {
+	for i := range features {
+		f := &features[i]
+		small, ok := cell.Small(cells[f.source])
+		if !ok || f.coder != nil {
+			return i
+		}
+		row[f.offset] = T(small)
+	}
+	return len(features)
 }
 
 // fill is Set.fill, but spares the search for missing numbers if there were none.

@@ -120,6 +120,9 @@ func newLabelReader(schema *Schema, mark byte) *labelReader {
 // read returns NaN for a row that must be dropped.
 func (l *labelReader) read(line int, text []byte) (float32, error) {
 	if l.coder == nil {
+		if short, ok := cell.Short(text, l.mark); ok {
+			return float32(short), nil
+		}
 		number := cell.Parse(text).Under(l.mark)
 		if math.IsNaN(number) {
 			l.missing.add(line, text)

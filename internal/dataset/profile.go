@@ -99,6 +99,19 @@ func addRow(profiles []*profile, line int, cells [][]byte) {
 }
 
 func (p *profile) add(line int, text []byte) {
+	// Once a column has proved its decimal point, another fraction is no further evidence.
+	if p.pointOnly.count > 0 && p.fractional && p.notCounting && p.notCalendar {
+		if number, ok := cell.Short(text, '.'); ok {
+			if number == 0 {
+				p.zeros++
+			}
+			p.count(number)
+			if p.positions != nil {
+				p.addSpelling(text, false)
+			}
+			return
+		}
+	}
 	if p.texts.count > p.numbers && p.positions != nil {
 		if position, ok := p.positions[string(text)]; ok && p.spellings[position].word {
 			p.spellings[position].count++
@@ -160,6 +173,10 @@ func (p *profile) addNumber(line int, text []byte, value cell.Value) {
 	p.fractional = p.fractional || number != math.Trunc(number)
 	p.notCounting = p.notCounting || p.numbers > 0 && number != p.max+1
 	p.notCalendar = p.notCalendar || !isCalendarNumber(number)
+	p.count(number)
+}
+
+func (p *profile) count(number float64) {
 	if number < p.min {
 		p.min = number
 	}

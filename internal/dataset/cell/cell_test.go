@@ -53,6 +53,27 @@ func TestSmallReadsOnlyDigitsAndOnlyItsCell(t *testing.T) {
 	}
 }
 
+func TestShortReadsAsParseDoes(t *testing.T) {
+	const alphabet = "01234567890123456789001...,,--/: \x00\xae\xff"
+	random, taken := rand.New(rand.NewPCG(1, 4)), 0
+	for i := range 200_000 {
+		text, mark := make([]byte, 9), ".,"[i%2]
+		for i := range text {
+			text[i] = alphabet[random.IntN(len(alphabet))]
+		}
+		text = text[:random.IntN(10)]
+		if got, ok := Short(text, mark); ok {
+			taken++
+			if want := Parse(text).Under(mark); math.Float64bits(got) != math.Float64bits(want) {
+				t.Fatalf("%q under %c reads as %v, want %v", text, mark, got, want)
+			}
+		}
+	}
+	if taken < 2000 {
+		t.Errorf("only %d cells were taken", taken)
+	}
+}
+
 func TestAppendIsReadBackExactly(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 1))
 	for i := range 20_000 {
@@ -84,6 +105,9 @@ func FuzzParse(f *testing.F) {
 		}
 		if small, ok := Small([]byte(text + "999")[:len(text)]); ok && float64(small) != value.Point {
 			t.Fatalf("%q reads as %+v, and as the small number %d", text, value, small)
+		}
+		if short, ok := Short([]byte(text + "9999999")[:len(text)], '.'); ok && short != value.Point {
+			t.Fatalf("%q reads as %+v, and as the short fraction %v", text, value, short)
 		}
 		if want, err := strconv.ParseFloat(text, 64); err == nil && plainNumber.MatchString(text) && value.Point != want {
 			t.Fatalf("%q reads as %+v, want %v", text, value, want)

@@ -24,10 +24,7 @@ func Parse(text []byte) Value {
 	if len(text) == 0 {
 		return Value{Point: nan, Comma: nan, Kind: Missing}
 	}
-	start := 0
-	if text[0] == '-' { // this compiles without a jump, which random signs would make slow
-		start = 1
-	}
+	start := signLength(text[0])
 	sign := float64(1 - 2*start)
 	i, mantissa := start, uint64(0)
 	for ; i < len(text) && isDigit(text[i]); i++ {
@@ -114,6 +111,37 @@ func Small(text []byte) (number int, ok bool) {
 	digits := (binary.LittleEndian.Uint32(text[:4]) ^ 0x30303030) << (-8 * len(text) & 31)
 	pairs := (digits*10 + digits>>8) & 0x00ff00ff
 	return int(pairs * (100<<16 + 1) >> 16), (digits+0x76767676|digits)&0x80808080 == 0
+}
+
+// Short is Parse(text).Under(mark) for a fraction of at most eight bytes, such as -12.3456. Like
+// Small, it takes all the bytes at once, and declines a cell with no capacity for that.
+func Short(text []byte, mark byte) (number float64, ok bool) {
+	const ones = 0x0101010101010101
+	if uint(len(text)-1) > 7 || cap(text) < 8 {
+		return 0, false
+	}
+	word := binary.LittleEndian.Uint64(text[:8])
+	start := signLength(byte(word))
+	digits := (word ^ ones*'0') &^ (uint64(start) * 0xff) << (-8 * len(text) & 63)
+	others := (digits + ones*0x76 | digits) & (ones * 0x80)
+	at := bits.TrailingZeros64(others) &^ 7
+	if others&(others-1) != 0 || at >= 56 || byte(digits>>at)^'0' != mark {
+		return 0, false
+	}
+	whole := uint64(1)<<at - 1
+	digits = digits&whole<<8 | digits&(^whole<<8) // closes the mark's gap
+	pairs := (digits*10 + digits>>8) & 0x00ff00ff00ff00ff
+	fours := (pairs*100 + pairs>>16) & 0x0000ffff0000ffff
+	mantissa := uint32(fours*10_000 + fours>>32)
+	return float64(1-2*start) * float64(mantissa) / powersOfTen[7-at/8], true
+}
+
+// signLength compiles without a jump, which random signs would make slow.
+func signLength(first byte) (length int) {
+	if first == '-' {
+		length = 1
+	}
+	return length
 }
 
 func isDigit(c byte) bool { return c-'0' <= 9 }

@@ -166,16 +166,21 @@ func markBytes(marks, data []byte, separator byte) []byte {
 func appendBare(cells [][]byte, data, marks []byte, start int, separator byte) (_ [][]byte, next int, ended bool) {
 	const stride = 56 // what is left of 64 bits that start anywhere in a byte
 	for at := uint(start); at < uint(len(data)) && len(cells) < MaxColumns; at += stride {
+		n := len(cells)
+		cells = slices.Grow(cells, stride) // with no call in it, the loop below stays in registers
+		room := cells[:n+stride]
 		for found := binary.LittleEndian.Uint64(marks[at/8:]) >> (at % 8) & (1<<stride - 1); found != 0; found &= found - 1 {
 			end := int(at) + bits.TrailingZeros64(found)
+			room[n] = data[start:end]
 			if c := data[end]; c != separator {
 				if c == '\n' || c == '\r' {
-					return append(cells, data[start:end]), end, true
+					return room[:n+1], end, true
 				}
-				return cells, start, false
+				return room[:n], start, false
 			}
-			cells, start = append(cells, data[start:end]), end+1
+			n, start = n+1, end+1
 		}
+		cells = room[:n]
 	}
 	return cells, start, false
 }
