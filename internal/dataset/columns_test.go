@@ -146,3 +146,33 @@ func TestSelectAndHash(t *testing.T) {
 		}
 	}
 }
+
+func TestCategoryThatSpellsInfinityIsKept(t *testing.T) {
+	set := load(t, "position,x,y\nINF,1,a\nINF,5,b\nOF,2,a\nOF,7,b\nC,2,a\nC,4,b\n", Options{})
+	wantEqual(t, "categories", set.Schema.Columns[0].Categories, []string{"C", "INF", "OF"})
+}
+
+func TestTotalIsDataWhereItIsAlsoAnEarlyRowsValue(t *testing.T) {
+	set := load(t, "pooling,x,y\nsum,1,a\nmax,5,b\nmax,2,a\nsum,7,b\n", Options{})
+	wantEqual(t, "rows", set.Rows, 4)
+}
+
+func TestThreeDecimalsAfterACommaAreJudgedAsFractions(t *testing.T) {
+	file := generated("time;start;y", func(i int) string { return fmt.Sprintf("1,%03d;40,%03d;%d,5", i, i*37%101, i%7) })
+	wantTwin(t, load(t, file, Options{}), load(t, swap(file, ",", ".", ";", ","), Options{}))
+}
+
+func TestIdentifiersWithThousandsPointsAreNotAmounts(t *testing.T) {
+	file := generated("customer_id;x;y", func(i int) string { return fmt.Sprintf("4.%03d;%d,5;%d", i*37%101, i%7, i%2) })
+	wantNote(t, load(t, file, Options{}), `Ignored column "customer_id": `+reasonIdentifier)
+}
+
+// Cells take short cuts once their column seems settled, which must not hide a late surprise.
+func TestLateCellsStillCount(t *testing.T) {
+	rows := generated("x,y", func(i int) string { return fmt.Sprintf("%d,%d", i%7+1, i%2) })
+	for text, want := range map[string]float32{"0": 0, "256": 256, "-1": -1, "0.5": 0.5} {
+		wantEqual(t, text, values(load(t, rows+"\n"+text+",1\n3,0\n3,0\n", Options{}))[60], want)
+	}
+	_, err := LoadBytes("f", []byte(swap(rows, ",", ".5;")[len("x.5;y\n"):]+"\n2,5;1\n3.5;0\n3.5;0\n"), Options{})
+	wantRefusal(t, err, "line 61|needs a decimal comma")
+}

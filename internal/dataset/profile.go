@@ -27,6 +27,30 @@ type spelling struct {
 	word  bool // it is plain text, which spares parsing it again
 }
 
+// span sums up a column's numbers under one decimal mark.
+type span struct {
+	min, max    float64
+	fractional  bool
+	notCounting bool // some number is not the one before plus 1
+	notCalendar bool // some number is not like 20240131
+}
+
+func (s *span) include(number float64, first bool) {
+	s.fractional = s.fractional || number != math.Trunc(number)
+	s.notCounting = s.notCounting || !first && number != s.max+1
+	s.notCalendar = s.notCalendar || !isCalendarNumber(number)
+	s.widen(number)
+}
+
+func (s *span) widen(number float64) {
+	if number < s.min {
+		s.min = number
+	}
+	if number > s.max {
+		s.max = number
+	}
+}
+
 // profile sums up a column's cells, which is all that its role is decided from.
 type profile struct {
 	// A small number from usualFrom up to, but not at, usualTo changes only these two counts.
@@ -47,18 +71,16 @@ type profile struct {
 	unit                 rune
 	withUnit, otherUnits sighting
 
-	min, max    float64
-	fractional  bool
-	zeroPadded  bool // like a postcode: 00123
-	notCounting bool // some number is not the one before plus 1
-	notCalendar bool // some number is not like 20240131
+	span            // with ambiguous numbers read under a point, until the survey ends
+	underComma span // the same under a comma, kept only while mayBeComma
+	zeroPadded bool // like a postcode: 00123
 
 	// Telling values apart costs time, so it starts only at a column's first text, or on request.
 	spellings []spelling
 	positions map[string]int
 	limit     int  // on the spellings
 	tooMany   bool // the limit was passed
-	startedAt int  // how many numbers had gone by untracked
+	startedAt int  // how many values had gone by untracked
 
 	// Passing the limit is a fault if the values must be classes or categories. A label's must, once they are all words.
 	discrete, label bool
@@ -66,12 +88,12 @@ type profile struct {
 
 func newProfile(name string, index int) *profile {
 	// A category may have a few spellings.
-	return &profile{name: name, index: index, limit: 4 * MaxCategories, min: math.Inf(1), max: math.Inf(-1)}
+	return &profile{name: name, index: index, limit: 4 * MaxCategories, span: span{min: math.Inf(1), max: math.Inf(-1)}}
 }
 
 // track makes the profile tell values apart from here on.
 func (p *profile) track() {
-	p.positions, p.startedAt = map[string]int{}, p.numbers+p.booleans+p.placeholders
+	p.positions, p.startedAt = map[string]int{}, p.numbers+p.booleans+p.placeholders+p.infinite.count
 	p.usualTo = 0
 }
 
@@ -92,7 +114,7 @@ func addRow(profiles []*profile, line int, cells [][]byte) {
 			continue
 		}
 		p.add(line, text)
-		if ok && p.notCounting && p.positions == nil {
+		if ok && p.notCounting && p.positions == nil && !p.mayBeComma() {
 			p.usualFrom, p.usualTo = int(math.Ceil(max(p.min, 0))), int(min(p.max, 999))+1
 		}
 	}
@@ -105,7 +127,8 @@ func (p *profile) add(line int, text []byte) {
 			if number == 0 {
 				p.zeros++
 			}
-			p.count(number)
+			p.numbers++
+			p.widen(number)
 			if p.positions != nil {
 				p.addSpelling(text, false)
 			}
@@ -157,6 +180,9 @@ func (p *profile) addNumber(line int, text []byte, value cell.Value) {
 		p.commaOnly.add(line, text)
 		number = value.Comma
 	default:
+		if p.ambiguous.count == 0 {
+			p.underComma, p.usualTo = p.span, 0
+		}
 		p.ambiguous.add(line, text)
 	}
 	switch {
@@ -170,21 +196,15 @@ func (p *profile) addNumber(line int, text []byte, value cell.Value) {
 	default:
 		p.otherUnits.add(line, text)
 	}
-	p.fractional = p.fractional || number != math.Trunc(number)
-	p.notCounting = p.notCounting || p.numbers > 0 && number != p.max+1
-	p.notCalendar = p.notCalendar || !isCalendarNumber(number)
-	p.count(number)
-}
-
-func (p *profile) count(number float64) {
-	if number < p.min {
-		p.min = number
-	}
-	if number > p.max {
-		p.max = number
+	p.include(number, p.numbers == 0)
+	if p.mayBeComma() {
+		p.underComma.include(value.Comma, p.numbers == 0)
 	}
 	p.numbers++
 }
+
+// mayBeComma reports whether the column has numbers such as 1,234, and none that rules out a decimal comma.
+func (p *profile) mayBeComma() bool { return p.ambiguous.count > 0 && p.pointOnly.count == 0 }
 
 func isCalendarNumber(number float64) bool {
 	if number < 1900_01_01 || number > 2100_12_31 {

@@ -186,7 +186,7 @@ func (s *survey) roleNotes(columns []Column, keepCase bool) []string {
 		}
 		if column.Decimal == "," {
 			commas = append(commas, name)
-		} else if column.Decimal == "." && p.ambiguous.count > 0 && p.pointOnly.count == 0 && s.table.Separator != 0 {
+		} else if column.Decimal == "." && p.mayBeComma() && s.table.Separator != 0 {
 			thousands = append(thousands, name)
 		}
 	}

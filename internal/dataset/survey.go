@@ -53,6 +53,11 @@ func newSurvey(t *table.Table, decimal byte, prepare func(*profile), keep func(r
 			s.seenComma = s.seenComma || p.commaOnly.count > 0
 		}
 	}
+	for _, p := range s.profiles {
+		if p.mayBeComma() && s.categoryMark(p, 0) == ',' {
+			p.span = p.underComma
+		}
+	}
 	return s, err
 }
 

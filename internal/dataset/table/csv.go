@@ -146,7 +146,7 @@ func refuseOtherText(head []byte) error {
 // detectSeparator tries each common separator on the first records. The right one gives records
 // of one length, and leaves numbers whole, which tells "1,5;2,5" from "1,5,2,5".
 func (d *delimited) detectSeparator(opts Options) (byte, error) {
-	best, bestScore := byte(','), 0.0
+	best, bestScore, bestEvenness := byte(','), 0.0, 0.0
 	var bestSample []record
 	for _, separator := range []byte("\t;|, ") {
 		sample := d.trySeparator(separator, opts)
@@ -161,12 +161,16 @@ func (d *delimited) detectSeparator(opts Options) (byte, error) {
 		if width < 2 || 3*regular < len(sample) || separator == ' ' && (numbers == 0 || opts.OneColumn) {
 			continue
 		}
-		score := float64(regular)/float64(len(sample)) + float64(numbers)/float64(regular*width)/2
+		evenness := float64(regular) / float64(len(sample))
+		score := evenness + float64(numbers)/float64(regular*width)/2
 		if len(sample) == 1 { // the trial failed early, or there is only one line to judge by
 			score /= 2
 		}
-		if score > bestScore && (len(bestSample) != 1 || !allHold(sample, best)) {
-			best, bestScore, bestSample = separator, score, sample
+		// Halves of decimal numbers look like numbers, so the score alone can favour the comma.
+		outranked := bestSample != nil && allHold(sample, best) &&
+			(len(bestSample) == 1 || bestEvenness > evenness || onlyInNumbers(bestSample, separator))
+		if score > bestScore && !outranked {
+			best, bestScore, bestEvenness, bestSample = separator, score, evenness, sample
 		}
 	}
 	if best != ',' {
@@ -184,8 +188,20 @@ func (d *delimited) detectSeparator(opts Options) (byte, error) {
 	return ',', nil
 }
 
-// allHold reports whether every record has the separator left inside a cell. If so, that
-// separator's trial stopped at a fault, which must be reported and not read around.
+// onlyInNumbers reports whether every cell that holds the character is a number.
+func onlyInNumbers(sample []record, character byte) bool {
+	for _, r := range sample {
+		for i, text := range r.cells {
+			if strings.IndexByte(text, character) >= 0 && r.values[i].Kind != cell.Number {
+				return false
+			}
+		}
+	}
+	return true
+}
+
+// allHold reports whether every record has the separator left inside a cell. If so, and that
+// separator's trial stopped at a fault, the fault must be reported and not read around.
 func allHold(sample []record, separator byte) bool {
 	return len(sample) > 1 && !slices.ContainsFunc(sample, func(r record) bool {
 		return strings.IndexByte(strings.Join(r.cells, ""), separator) < 0

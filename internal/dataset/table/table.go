@@ -136,12 +136,15 @@ func (f *rowFilter) record(line int, cells [][]byte) error {
 			return err
 		}
 	}
-	if !f.totalIsData && f.rows > 1 && isTotalWord(cells[first]) {
-		for _, c := range cells {
-			f.total = append(f.total, bytes.Clone(c))
+	if !f.totalIsData && isTotalWord(cells[first]) {
+		if f.rows > 1 {
+			for _, c := range cells {
+				f.total = append(f.total, bytes.Clone(c))
+			}
+			f.totalLine = line
+			return nil
 		}
-		f.totalLine = line
-		return nil
+		f.totalIsData = true // too early to sum anything
 	}
 	for i := range f.blanks {
 		if err := f.row(f.firstBlank+i, make([][]byte, t.Width)); err != nil {
