@@ -105,7 +105,7 @@ func Run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.
 		return 0
 	}
 	message := printable.Lines(err.Error())
-	if ctx.Err() != nil && message == context.Canceled.Error() {
+	if ctx.Err() != nil && (message == ctx.Err().Error() || message == context.Cause(ctx).Error()) {
 		message = "interrupted"
 	}
 	fmt.Fprintln(stderr, "sedulity:", message)

@@ -91,7 +91,7 @@ func tellTerms(cmd *cobra.Command, client *api.Client, asked *request.Request, o
 		return offer, fmt.Errorf("the task takes %d credits, but %s can spend only %d", offer.Reward+offer.Fee, account.Address, account.Available())
 	}
 	notef(cmd, "Price: %d credits and a fee of %d, out of %d. What the miners do not earn comes back.", offer.Reward, offer.Fee, account.Available())
-	notef(cmd, "Expected time: roughly %s for %d stages, once a prover is free.", roughTime(quote.Expected.Duration()), declared.Stages)
+	notef(cmd, "Expected time: roughly %s, once a prover is free. Stages: %d.", roughTime(quote.Expected.Duration()), declared.Stages)
 	if quote.TasksAhead > 0 {
 		notef(cmd, "Tasks that also wait for a prover: %d.", quote.TasksAhead)
 	}

@@ -14,6 +14,8 @@ import (
 	"time"
 
 	"github.com/pelletier/go-toml/v2"
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/transform"
 
 	"github.com/sedulity-chain/sedulity/internal/boundedfile"
 	"github.com/sedulity-chain/sedulity/internal/nn"
@@ -129,7 +131,7 @@ func LoadConfig(dir string) (Config, error) {
 
 func parseConfig(raw []byte) (Config, error) {
 	config := DefaultConfig()
-	err := toml.NewDecoder(bytes.NewReader(bytes.TrimPrefix(raw, []byte("\ufeff")))).DisallowUnknownFields().Decode(&config)
+	err := toml.NewDecoder(transform.NewReader(bytes.NewReader(raw), unicode.BOMOverride(transform.Nop))).DisallowUnknownFields().Decode(&config)
 	if unknown, ok := errors.AsType[*toml.StrictMissingError](err); ok {
 		line, _ := unknown.Errors[0].Position()
 		return Config{}, fmt.Errorf("line %d: unknown setting %.40q; the settings are %s",
@@ -137,7 +139,12 @@ func parseConfig(raw []byte) (Config, error) {
 	}
 	if malformed, ok := errors.AsType[*toml.DecodeError](err); ok {
 		line, _ := malformed.Position()
-		return Config{}, fmt.Errorf("line %d: %w", line, err)
+		for _, s := range config.settings() {
+			if slices.Equal(malformed.Key(), toml.Key{s.name}) && strings.Contains(err.Error(), "cannot decode") {
+				return Config{}, fmt.Errorf("line %d: %s must be %s; text goes in quotes, and a list in [ ]", line, s.name, s.form)
+			}
+		}
+		return Config{}, fmt.Errorf("line %d: %w; write it as name = value, with plain quotes and spaces", line, err)
 	}
 	return config, err
 }

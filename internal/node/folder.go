@@ -97,7 +97,7 @@ func checkFormat(dir string) error {
 	found, err := boundedfile.Read(filepath.Join(dir, formatFile), 256)
 	switch {
 	case errors.Is(err, fs.ErrNotExist):
-		return fmt.Errorf("%s is not a node's folder: make one with `sedulity init`", dir)
+		return fmt.Errorf("%s is not a node's folder: make one with `sedulity init`, or name one of a devnet's, such as node0", dir)
 	case err != nil:
 		return err
 	case strings.TrimSpace(string(found)) != format:

@@ -99,7 +99,8 @@ func TestEverySettingHasAVariable(t *testing.T) {
 func TestBadSettingsAreExplained(t *testing.T) {
 	for text, want := range map[string]string{
 		"\nthread = 2":            `line 2: unknown setting "thread"; the settings are listen, peers`,
-		`threads = "2"`:           "line 1",
+		`threads = "2"`:           "line 1: threads must be a whole number",
+		"\xff\xfex\x00=\x001\x00": `unknown setting "x"`,
 		"threads = -1":            "threads is -1",
 		`kernel = "gpu"`:          "this machine runs",
 		"idle_share = 0.0":        "or mine = false",
