@@ -103,18 +103,21 @@ func scaleLong(mantissa uint64, decimals int, exponent []byte) (float64, bool) {
 
 // Small is Parse for the commonest cells of large tables, those of one to three digits. It is short
 // enough to be inlined, and has no loop to mispredict: it loads four bytes and shifts out those
-// past the cell. So it declines a cell with no capacity for four.
+// past the cell. So it may decline a cell with no capacity for four.
 func Small(text []byte) (number int, ok bool) {
+	if len(text) == 1 {
+		number = int(text[0] - '0')
+		return number, number <= 9
+	}
 	if uint(len(text)-1) > 2 || cap(text) < 4 {
 		return 0, false
 	}
 	digits := (binary.LittleEndian.Uint32(text[:4]) ^ 0x30303030) << (-8 * len(text) & 31)
-	pairs := (digits*10 + digits>>8) & 0x00ff00ff
-	return int(pairs * (100<<16 + 1) >> 16), (digits+0x76767676|digits)&0x80808080 == 0
+	return int(digits * (10<<8 + 1) >> 8 & 0x00ff00ff * (100<<16 + 1) >> 16), (digits+0x76767676|digits)&0x80808080 == 0
 }
 
-// Short is Parse(text).Under(mark) for a fraction of at most eight bytes, such as -12.3456. Like
-// Small, it takes all the bytes at once, and declines a cell with no capacity for that.
+// Short is Parse(text).Under(mark) for a fraction of at most eight bytes, such as -12.3456.
+// It takes all the bytes at once, and declines a cell with no capacity for that.
 func Short(text []byte, mark byte) (number float64, ok bool) {
 	const ones = 0x0101010101010101
 	if uint(len(text)-1) > 7 || cap(text) < 8 {

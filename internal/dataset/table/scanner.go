@@ -164,25 +164,38 @@ func markBytes(marks, data []byte, separator byte) []byte {
 // appendBare takes the cells from data[start] on that need no care, which are most. It
 // returns where the next cell starts or, if it took the record's last, where the line ends.
 func appendBare(cells [][]byte, data, marks []byte, start int, separator byte) (_ [][]byte, next int, ended bool) {
-	const stride = 56 // what is left of 64 bits that start anywhere in a byte
-	for at := uint(start); at < uint(len(data)) && len(cells) < MaxColumns; at += stride {
-		n := len(cells)
-		cells = slices.Grow(cells, stride) // with no call in it, the loop below stays in registers
-		room := cells[:n+stride]
-		for found := binary.LittleEndian.Uint64(marks[at/8:]) >> (at % 8) & (1<<stride - 1); found != 0; found &= found - 1 {
-			end := int(at) + bits.TrailingZeros64(found)
-			room[n] = data[start:end]
-			if c := data[end]; c != separator {
-				if c == '\n' || c == '\r' {
-					return room[:n+1], end, true
-				}
-				return room[:n], start, false
+	for at := start; at < len(data) && len(cells) < MaxColumns; at += stride {
+		found := binary.LittleEndian.Uint64(marks[at>>3:]) >> (at & 7) & (1<<stride - 1)
+		cells = slices.Grow(cells, stride)
+		count, next, stop := cutCells((*[stride][]byte)(cells[len(cells):cap(cells)]), data, found, at, start, separator)
+		cells, start = cells[:len(cells)+count], next
+		if stop >= 0 {
+			if data[stop] == '\n' || data[stop] == '\r' {
+				return append(cells, data[start:stop]), stop, true
 			}
-			n, start = n+1, end+1
+			break
 		}
-		cells = room[:n]
 	}
 	return cells, start, false
+}
+
+// stride is what is left of 64 marks that start anywhere in a byte.
+const stride = 56
+
+// cutCells ends a cell at each mark in found, whose first bit is for data[at]. It stops at a mark that is
+// not the separator, or gives -1 for stop. It stands alone so that its loop stays in registers.
+//
+//go:noinline
+func cutCells(cells *[stride][]byte, data []byte, found uint64, at, start int, separator byte) (count, next, stop int) {
+	for data = data[:len(data):len(data)]; found != 0; found &= found - 1 {
+		end := at + bits.TrailingZeros64(found)
+		if data[end] != separator {
+			return count, start, end
+		}
+		cells[count] = data[start:end]
+		count, start = count+1, end+1
+	}
+	return count, start, -1
 }
 
 func (s *scanner) skipPadding(data []byte, i int) int {
