@@ -171,6 +171,7 @@ func TestAFloodOfFakesGetsFewReplays(t *testing.T) {
 //	     |     b2 - b3 - b4     by a seat
 //	     f1, f1, f1, ...        fakes by a stranger
 func TestAFloodOfSideBlocksPushesOutOnlyItself(t *testing.T) {
+	skipIfShort(t)
 	r := newRig(t)
 	a := r.line(nil, 3)
 	owner := ledgertest.Key(0).Address()

@@ -33,6 +33,7 @@ func TestAStartStateReleasedLateGainsNoHeadStart(t *testing.T) {
 }
 
 func TestALongFakeBranchCostsOneReplayAndBoundedRoom(t *testing.T) {
+	skipIfShort(t)
 	r := newRig(t)
 	honest := r.line(nil, maxUnreplayed+10)
 	r.add(honest...)

@@ -108,6 +108,7 @@ func TestABetterBranchWithABadBlockChangesNothing(t *testing.T) {
 
 // Two branches that each outgrow the room for unreplayed blocks.
 func TestDeepReorg(t *testing.T) {
+	skipIfShort(t)
 	r := newRig(t)
 	a := r.line(nil, maxUnreplayed+40)
 	b := []*protocol.Block{r.child(nil, r.transfer(alice, 0, carol.Address(), 50))}

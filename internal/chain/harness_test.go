@@ -180,3 +180,10 @@ func must[V any](value V, err error) V {
 	}
 	return value
 }
+
+// skipIfShort spares the race detector a test that adds thousands of blocks from one goroutine.
+func skipIfShort(t *testing.T) {
+	if testing.Short() {
+		t.Skip("thousands of blocks")
+	}
+}

@@ -22,7 +22,7 @@ const (
 	MaxNodes = 32
 	// Funds is each node's balance at genesis.
 	Funds protocol.Amount = 100_000_000
-	// GenesisFile, in the network's folder, is what another machine needs to join.
+	// GenesisFile is what another machine needs from the network's folder to join.
 	GenesisFile = "genesis.json"
 )
 

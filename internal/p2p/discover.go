@@ -11,6 +11,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/libp2p/go-libp2p/core/peerstore"
 	libp2p "github.com/libp2p/go-libp2p/core/protocol"
+	"github.com/libp2p/go-libp2p/p2p/net/swarm"
 	"golang.org/x/sync/errgroup"
 )
 
@@ -65,8 +66,10 @@ func (n *Network) redial(info peer.AddrInfo) {
 func (n *Network) dial(info peer.AddrInfo) error {
 	ctx, cancel := context.WithTimeout(n.life, n.options.Patience)
 	defer cancel()
-	// This sets aside libp2p's own backoff, which grows to minutes.
-	return n.host.Connect(network.WithForceDirectDial(ctx, "paced by the caller"), info)
+	// The caller sets the pace; libp2p's own backoff grows to minutes. Its forced dial
+	// would skip that too, but panics if the host closes meanwhile.
+	n.host.Network().(*swarm.Swarm).Backoff().Clear(info.ID)
+	return n.host.Connect(ctx, info)
 }
 
 func (n *Network) startDHT() (err error) {

@@ -3,9 +3,10 @@ package double
 import "math"
 
 const (
-	// Tiny and Huge bound the magnitude of an operand that is not zero. Between
-	// them no sum is ever subnormal or infinite, so all take the same time.
+	// Tiny is the least magnitude of an operand that is not zero, so no sum is ever
+	// subnormal, and all take the same time.
 	Tiny = 0x1p-200
+	// Huge is above the magnitude of every operand, so no sum is ever infinite.
 	Huge = 0x1p200
 	// BlockTerms is how many terms a sum takes in before it enters the transcript.
 	BlockTerms = 256
