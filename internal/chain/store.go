@@ -7,6 +7,7 @@ import (
 	"os"
 	"sync"
 	"syscall"
+	"time"
 
 	"github.com/cockroachdb/pebble/v2"
 	"github.com/cockroachdb/pebble/v2/bloom"
@@ -26,6 +27,8 @@ const (
 	diskReserve = 64 << 20
 	// openReserve is less, so that a node at that limit can start, and release content.
 	openReserve = diskReserve / 4
+	// failedOpenPatience is how long Pebble gets to finish opening a store that has failed.
+	failedOpenPatience = 30 * time.Second
 	// Small, since several nodes may share a process.
 	cacheBytes    = 16 << 20
 	memTableBytes = 4 << 20
@@ -72,9 +75,20 @@ func openStore(dir string, fs vfs.FS, log *slog.Logger) (*store, error) {
 	select {
 	case err := <-opened:
 		return s, err
-	case <-s.failed: // Pebble would try its flush again for ever
-		return s, s.err()
+	case <-s.failed:
 	}
+	// On a full disk Pebble tries its flush again for ever. After other faults it returns,
+	// and must then let go of the folder, which the user is told to delete.
+	if !errors.Is(s.err(), ErrDiskFull) {
+		select {
+		case err := <-opened:
+			if err == nil {
+				_ = s.close() // the first error is the one to report
+			}
+		case <-time.After(failedOpenPatience):
+		}
+	}
+	return nil, s.err()
 }
 
 func (s *store) open(options *pebble.Options) (err error) {
