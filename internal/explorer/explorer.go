@@ -132,10 +132,15 @@ func (e *explorer) render(shown page) ([]byte, error) {
 	return body.Bytes(), err
 }
 
+// idOf reads a path's id. The commands print short ids, so those go to the search.
 func idOf(r *http.Request) (protocol.Hash, error) {
-	id, err := protocol.ParseHash(r.PathValue("id"))
-	if err != nil {
-		return id, badInput(err)
+	text := r.PathValue("id")
+	id, err := protocol.ParseHash(text)
+	switch {
+	case err == nil:
+		return id, nil
+	case len(text) < len(id.String()) && mayBeginID(text):
+		return id, redirect("/search?q=" + text)
 	}
-	return id, nil
+	return id, badInput(err)
 }

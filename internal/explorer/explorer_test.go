@@ -127,6 +127,9 @@ func searchFinds(t *testing.T, s *scene, pages site) {
 			t.Errorf("%q leads to %q, want %q", query, got, want)
 		}
 	}
+	if got := pages.get("/task/" + s.forged.Short()).Header().Get("Location"); got != "/search?q="+s.forged.Short() {
+		t.Errorf("a task's short id leads to %q, want the search for it", got)
+	}
 	pages.shows("/search?q=e", http.StatusOK, "Forged once", "Under way")
 	pages.shows("/search?q=99999999999", http.StatusOK, "Nothing matches")
 	pages.shows("/search?q="+protocol.Sum("test").String(), http.StatusOK, "Nothing matches")

@@ -97,8 +97,8 @@ func (s *search) add(found hit) {
 	}
 }
 
-func (s *search) mayBeID() bool {
-	return len(s.text) >= leastPrefix && strings.Trim(s.text, "0123456789abcdef") == ""
+func mayBeginID(text string) bool {
+	return len(text) >= leastPrefix && strings.Trim(text, "0123456789abcdef") == ""
 }
 
 func (s *search) mayBeAddress() bool {
@@ -106,7 +106,7 @@ func (s *search) mayBeAddress() bool {
 }
 
 func (s *search) begins(id protocol.Hash) bool {
-	return s.mayBeID() && strings.HasPrefix(id.String(), s.text)
+	return mayBeginID(s.text) && strings.HasPrefix(id.String(), s.text)
 }
 
 func (s *search) address(owner protocol.Address) {
@@ -127,7 +127,7 @@ func (s *search) blocks() error {
 		}
 		found(height, id)
 	}
-	for back := uint64(0); s.mayBeID() && back <= min(s.Tip.Height, searchDepth-1); back++ {
+	for back := uint64(0); mayBeginID(s.text) && back <= min(s.Tip.Height, searchDepth-1); back++ {
 		id, err := s.IDAt(s.Tip.Height - back)
 		if err != nil {
 			return err
@@ -154,7 +154,7 @@ func (s *search) tasks() error {
 }
 
 func (s *search) groups() error {
-	if !s.mayBeID() {
+	if !mayBeginID(s.text) {
 		return nil
 	}
 	formed, _, err := s.Events(chain.AllGroups(), chain.Page{Limit: searchDepth})
@@ -169,7 +169,7 @@ func (s *search) groups() error {
 // seats looks among those that are in a group, queued or unbonding.
 func (s *search) seats() error {
 	roster, err := s.Roster()
-	if err != nil || !s.mayBeID() && !s.mayBeAddress() {
+	if err != nil || !mayBeginID(s.text) && !s.mayBeAddress() {
 		return err
 	}
 	var members []ledger.Member
