@@ -42,6 +42,30 @@ func TestConcurrentTransfersLandAndSurviveARestart(t *testing.T) {
 	}
 }
 
+func TestARestoredKeyDoesNotReuseANonceWhileItsNodeCatchesUp(t *testing.T) {
+	genesis, payee := newGenesis(t, 1), keyOf(9).Address()
+	dir := newFolder(t, genesis, 0, testConfig(true))
+	old := start(t, dir)
+	await(t, "there is a chain", func() bool { return old.Chain().Head().Height >= 10 })
+	first, err := old.Send(t.Context(), pay(payee, 5), 0)
+	check(t, err)
+	await(t, "the transfer has landed", func() bool { return balance(t, old, payee) == 5 })
+	landed := old.Chain().Head().Height
+	await(t, "it is buried", func() bool { return old.Chain().Head().Height >= landed+5 })
+	check(t, errors.Join(old.Close(), SaveConfig(dir, testConfig(false))))
+
+	restored := start(t, newFolder(t, genesis, 0, testConfig(false, start(t, dir))))
+	await(t, "it has met its peer", func() bool { return len(restored.Network().Peers()) == 1 })
+	var second protocol.Tx
+	await(t, "it may spend", func() bool {
+		second, err = restored.Send(t.Context(), pay(payee, 5), 0)
+		return !errors.Is(err, ErrCatchingUp)
+	})
+	if err != nil || second.Nonce != first.Nonce+1 {
+		t.Errorf("the second transfer has nonce %d after %d, and the error %v", second.Nonce, first.Nonce, err)
+	}
+}
+
 func TestPartitionHealsAndTheLosersTransferLands(t *testing.T) {
 	genesis, payee := newGenesis(t, 2), keyOf(9).Address()
 	dir := newFolder(t, genesis, 0, testConfig(true))

@@ -33,6 +33,7 @@ type toyChain struct {
 	served  int
 	// Set before the network starts.
 	boast  uint64 // added to the height and work that it reports
+	deaf   bool   // it answers every locator from the genesis
 	onAdd  func(context.Context, *protocol.Block)
 	onRead func()
 }
@@ -123,7 +124,7 @@ func (c *toyChain) BlocksAfter(locator []protocol.Hash, maxBlocks, _ int) ([]*pr
 	defer c.mu.Unlock()
 	from := 0
 	for _, id := range locator {
-		if at := slices.Index(c.best, id); at >= 0 {
+		if at := slices.Index(c.best, id); at >= 0 && !c.deaf {
 			from = at
 			break
 		}

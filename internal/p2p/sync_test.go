@@ -98,6 +98,22 @@ func TestEmptyClaimDoesNotKeepTheNodeUnsynced(t *testing.T) {
 	await(t, "it is synced", func() bool { return n.Progress() == Progress{Synced: true, Height: 3, Target: 3} })
 }
 
+func TestPeerThatSpendsItsTurnOnOldBlocksIsDoubted(t *testing.T) {
+	const patience = 300 * time.Millisecond
+	blocks := grow(nil, 100)
+	own, trickling := newToyChain(blocks...), newToyChain(blocks...)
+	own.onAdd = func(context.Context, *protocol.Block) { time.Sleep(patience) } // ends the peer's turn
+	trickling.boast, trickling.deaf = 1000, true
+	n := start(t, Options{Patience: patience}, Parts{Chain: own}, start(t, Options{}, Parts{Chain: trickling}))
+	await(t, "it is doubted", func() bool {
+		return slices.ContainsFunc(n.greetedSessions(), func(s *session) bool {
+			s.mu.Lock()
+			defer s.mu.Unlock()
+			return s.standing == doubted
+		})
+	})
+}
+
 func TestWithheldBlockNeitherBansNorStopsTheMiner(t *testing.T) {
 	withheld := grow(nil, 1)
 	withheld[0].Header.Stage = withheldStage
