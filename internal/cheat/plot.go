@@ -37,6 +37,9 @@ var schemes = map[Kind]func(*accomplice) miner.Deps{
 // SettlesLate reports whether the cheat is punished only once a deadline has passed.
 func (k Kind) SettlesLate() bool { return k == Withhold || k == LazyVerifier }
 
+// CutsOff reports whether peers drop the cheater's node, which then follows a chain of its own.
+func (k Kind) CutsOff() bool { return k == ForgeBlock }
+
 // Kinds lists the kinds in the order of their names.
 func Kinds() []string {
 	var names []string

@@ -112,6 +112,9 @@ func runDevnet(cmd *cobra.Command, opts devnetOptions) (err error) {
 		chosen := node.Options{Log: log.With("node", name), WrapMiner: plot.Tempt(tale.Confession(name))}
 		if index == 0 {
 			chosen.Config = &first
+			if opts.watch.cheat.CutsOff() {
+				chosen.WrapMiner = nil // users submit and watch through this node
+			}
 		}
 		return chosen
 	})
@@ -136,6 +139,9 @@ func runDevnet(cmd *cobra.Command, opts devnetOptions) (err error) {
 	}
 	if opts.watch.cheat == cheat.StealProof {
 		notef(cmd, "A thief needs a proof to steal: submit a task, and once it is verified, submit it again.")
+	}
+	if opts.watch.cheat.CutsOff() {
+		notef(cmd, "Peers drop a forger, so node0 stays honest. The cheat comes with the first task that another node proves.")
 	}
 
 	ctx, stop := network.Context(cmd.Context())
