@@ -1,6 +1,9 @@
 package cli
 
 import (
+	"archive/zip"
+	"errors"
+	"os"
 	"path/filepath"
 	"regexp"
 	"testing"
@@ -26,6 +29,7 @@ func TestNetworkScripts(t *testing.T) {
 		},
 		Cmds: map[string]func(*testscript.TestScript, bool, []string){
 			"status": scriptStatus, "await": scriptAwait, "capture": scriptCapture, "genesis": scriptGenesis, "until": scriptUntil,
+			"unpack": scriptUnpack,
 		},
 	})
 }
@@ -59,4 +63,11 @@ func scriptUntil(ts *testscript.TestScript, _ bool, args []string) {
 		}
 	}
 	ts.Fatalf("no output matched %s", args[0])
+}
+
+// scriptUnpack is "unpack NAME": copy out an archive of testdata/stored.
+func scriptUnpack(ts *testscript.TestScript, _ bool, args []string) {
+	archive, err := zip.OpenReader(filepath.Join("testdata/stored", args[0]))
+	ts.Check(err)
+	ts.Check(errors.Join(os.CopyFS(ts.MkAbs("."), archive), archive.Close()))
 }
