@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -17,6 +18,8 @@ import (
 	"github.com/sedulity-chain/sedulity/internal/protocol"
 	"github.com/sedulity-chain/sedulity/internal/story"
 )
+
+const leastNodesWithCheat = 3
 
 type devnetOptions struct {
 	dir       string
@@ -82,6 +85,8 @@ func (o devnetOptions) check(cmd *cobra.Command) error {
 		return fmt.Errorf("--nodes must be 1 to %d", devnet.MaxNodes)
 	case existing > 0 && existing != o.nodes && cmd.Flags().Changed("nodes"):
 		return fmt.Errorf("%s already holds a network of %d nodes: leave out --nodes, or choose another folder", o.dir, existing)
+	case o.watch.cheat != "" && cmp.Or(existing, o.nodes) < leastNodesWithCheat:
+		return fmt.Errorf("--cheat needs a network of %d nodes or more, or too few seats are left once the cheater has lost its own", leastNodesWithCheat)
 	case o.setupOnly && (o.watch.cheat != "" || len(o.listen) > 0):
 		return errors.New("--cheat and --listen count only while devnet runs the nodes: leave out --setup-only")
 	}

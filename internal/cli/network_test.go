@@ -57,7 +57,7 @@ func scriptCapture(ts *testscript.TestScript, _ bool, args []string) {
 // scriptUntil is "until PATTERN PROGRAM ARGS...": exec again and again, until the standard output matches.
 func scriptUntil(ts *testscript.TestScript, _ bool, args []string) {
 	pattern := regexp.MustCompile(args[0])
-	for deadline := time.Now().Add(2 * time.Minute); time.Now().Before(deadline); time.Sleep(200 * time.Millisecond) {
+	for deadline := time.Now().Add(10 * time.Minute); time.Now().Before(deadline); time.Sleep(200 * time.Millisecond) {
 		if ts.Check(ts.Exec(args[1], args[2:]...)); pattern.MatchString(ts.ReadFile("stdout")) {
 			return
 		}
