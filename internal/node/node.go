@@ -8,9 +8,7 @@ import (
 	"errors"
 	"io"
 	"log/slog"
-	"os"
 	"path/filepath"
-	"runtime/debug"
 	"slices"
 	"sync"
 	"time"
@@ -60,6 +58,8 @@ type Node struct {
 	running sync.WaitGroup
 	closed  func() error
 	sending sync.Mutex // keeps two transactions from taking one nonce
+
+	replayingAhead sync.Mutex
 }
 
 // Open locks a folder that Init made and opens its stores. Nothing listens, dials
@@ -139,7 +139,7 @@ func (n *Node) path(name string) string { return filepath.Join(n.dir, name) }
 // Start joins the network and, if so configured, mines. Call Close even if it fails.
 func (n *Node) Start() error {
 	tuneCollector()
-	if err := n.network.Start(p2p.Parts{Chain: n.chain, Pool: n.pool, Prefetch: n.prefetchStart}); err != nil {
+	if err := n.network.Start(p2p.Parts{Chain: n.chain, Pool: n.pool, Prefetch: n.prefetchStart, ReplayAhead: n.replayAhead}); err != nil {
 		return err
 	}
 	if err := n.resendOutbox(); err != nil {
@@ -161,14 +161,6 @@ func (n *Node) Start() error {
 		"address", n.key.Address(), "mining", n.config.Mine, "listening", n.network.Addrs())
 	return nil
 }
-
-// tuneCollector keeps garbage to a quarter of the live heap. That is mostly data sets
-// and tensors, which hold no pointers, so collecting more often costs little.
-var tuneCollector = sync.OnceFunc(func() {
-	if os.Getenv("GOGC") == "" {
-		debug.SetGCPercent(25)
-	}
-})
 
 func (n *Node) watchChain(ctx context.Context) error {
 	select {
@@ -253,7 +245,10 @@ func (n *Node) Workshop() *work.Workshop { return n.workshop }
 func (n *Node) Miner() *miner.Miner { return n.miner }
 
 // nextTip waits for changed, and reports whether ctx is still alive.
-func nextTip(ctx context.Context, changed <-chan struct{}) bool {
+func (n *Node) nextTip(ctx context.Context, changed <-chan struct{}) bool {
+	if n.network.Progress().CatchingUp {
+		pause(ctx, p2p.CatchUpPace)
+	}
 	select {
 	case <-changed:
 	case <-ctx.Done():

@@ -73,7 +73,7 @@ func (n *Node) tidyOutbox(ctx context.Context) error {
 				n.log.Error("cannot tidy the outbox; will try again", "error", err)
 			}
 		}
-		if !nextTip(ctx, changed) {
+		if !n.nextTip(ctx, changed) {
 			return nil
 		}
 	}

@@ -25,6 +25,18 @@ func (n *Node) prefetchStart(ctx context.Context, block *protocol.Block) {
 	}
 }
 
+// replayAhead replays one block at a time beside the chain's own replay, which leaves cores
+// idle while it hashes and writes. A node that is held to some threads does without.
+func (n *Node) replayAhead(ctx context.Context, block *protocol.Block) {
+	if n.config.Threads != 0 || !n.replayingAhead.TryLock() {
+		return
+	}
+	defer n.replayingAhead.Unlock()
+	if task, err := n.workOf(block.Header.Task); err == nil {
+		_, _ = n.workshop.Judge(ctx, block.Header.Claim(task)) // the chain asks again, and acts on the answer
+	}
+}
+
 func (n *Node) workOf(id protocol.Hash) (task protocol.Work, err error) {
 	err = n.chain.Read(func(view ledger.View) error {
 		task, err = view.Work(id)
@@ -69,7 +81,7 @@ func (n *Node) prefetchTasks(ctx context.Context) error {
 				fetchers.Go(func() { n.pursue(ctx, w, slots) })
 			}
 		}
-		if !nextTip(ctx, changed) {
+		if !n.nextTip(ctx, changed) {
 			return nil
 		}
 	}

@@ -56,6 +56,8 @@ type Parts struct {
 	// Prefetch, if set, fetches what the replay of a block will need. Sync calls it
 	// for the next few blocks while it replays the one before them.
 	Prefetch func(ctx context.Context, block *protocol.Block)
+	// ReplayAhead, if set, may replay a prefetched block, so that Chain.Add finds its verdict ready.
+	ReplayAhead func(context.Context, *protocol.Block)
 }
 
 // Options set up a Network.

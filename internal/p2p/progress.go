@@ -21,6 +21,9 @@ const (
 	dialGrace = 3 * time.Second
 )
 
+// CatchUpPace is how often work that follows the tip is worth doing while a node catches up.
+const CatchUpPace = 200 * time.Millisecond
+
 // Progress says how this node's chain stands to its peers'.
 type Progress struct {
 	// Synced says that the chain is the network's, as far as this node can tell. It

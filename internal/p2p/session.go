@@ -204,6 +204,9 @@ func (n *Network) announceTips() {
 		if tip, err := n.parts.Chain.Block(n.parts.Chain.Head().ID); err == nil {
 			n.Announce(tip)
 		}
+		if n.Progress().CatchingUp {
+			pause(n.life, CatchUpPace)
+		}
 	}
 }
 

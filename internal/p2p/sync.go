@@ -5,6 +5,7 @@ import (
 	"errors"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/sync/semaphore"
@@ -18,8 +19,12 @@ const (
 	// run of blocks is not fetched from all peers at once.
 	bulkBlocks = 16
 	// prefetchBlocks is how far the fetching of start states runs ahead of the replay.
-	prefetchBlocks = 8
-	lastSyncRetry  = 30 * time.Second
+	// Bitswap sends a peer its wants at most every 20 ms, so this also caps the blocks a second.
+	prefetchBlocks = 16
+	// A peer's blocks are replayed out of turn only after so many have moved the tip,
+	// so that a fake chain still costs one replay.
+	trustBlocks   = 16
+	lastSyncRetry = 30 * time.Second
 )
 
 var errUnbacked = errors.New("it claims more work than its blocks hold")
@@ -136,6 +141,7 @@ func (s *session) catchUp(cursor *protocol.Hash) error {
 	defer cancel()
 	blocks := make(chan *protocol.Block, prefetchBlocks)
 	var downloadErr error
+	var advances atomic.Int64
 	helpers.Go(func() {
 		defer close(blocks)
 		downloadErr = s.download(ctx, locator, func(block *protocol.Block) {
@@ -143,6 +149,9 @@ func (s *session) catchUp(cursor *protocol.Hash) error {
 				helpers.Go(func() {
 					defer prefetches.Release(1)
 					n.parts.Prefetch(ctx, block)
+					if n.parts.ReplayAhead != nil && advances.Load() >= trustBlocks {
+						n.parts.ReplayAhead(ctx, block)
+					}
 				})
 			}
 			select {
@@ -157,7 +166,10 @@ func (s *session) catchUp(cursor *protocol.Hash) error {
 		if err := s.add(ctx, block); err != nil {
 			return err
 		}
-		if *cursor = block.ID(); time.Now().After(turnEnds) {
+		if *cursor = block.ID(); news && n.parts.Chain.Head().ID == *cursor {
+			advances.Add(1)
+		}
+		if time.Now().After(turnEnds) {
 			if !news && !kept() {
 				return errUnbacked // trickling old blocks must not earn another turn at once
 			}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -50,6 +51,19 @@ func TestPrefetchRunsAheadOfTheReplayAndProgressShows(t *testing.T) {
 	}
 	close(release)
 	awaitTip(t, blocks, n)
+}
+
+func TestOnlyAPeerThatHasDeliveredGetsItsBlocksReplayedAhead(t *testing.T) {
+	blocks, own := grow(nil, 200), newToyChain()
+	var ahead atomic.Int64
+	start(t, Options{Patience: time.Minute}, Parts{Chain: own, Prefetch: func(context.Context, *protocol.Block) {},
+		ReplayAhead: func(context.Context, *protocol.Block) {
+			if ahead.Add(1); own.Head().Height < trustBlocks {
+				t.Error("a block was replayed ahead on the peer's word alone")
+			}
+		},
+	}, start(t, Options{}, Parts{Chain: newToyChain(blocks...)}))
+	await(t, "all are added, and some were replayed ahead", func() bool { return own.Head().Height == 200 && ahead.Load() > 0 })
 }
 
 func TestLongForkWinsThoughItTakesManyTurns(t *testing.T) {

@@ -12,6 +12,11 @@ import (
 // it wraps ErrUnavailable, and the claim can be tried again later.
 func (w *Workshop) Judge(ctx context.Context, claim protocol.Claim) (holds bool, err error) {
 	id := claim.ID()
+	release, err := w.reserve(ctx, id)
+	if err != nil {
+		return false, err
+	}
+	defer release()
 	if holds, known := w.verdicts.Get(id); known {
 		return holds, nil
 	}
@@ -21,6 +26,21 @@ func (w *Workshop) Judge(ctx context.Context, claim protocol.Claim) (holds bool,
 	}
 	w.verdicts.Add(id, holds)
 	return holds, nil
+}
+
+// reserve waits until nobody else is judging a claim.
+func (w *Workshop) reserve(ctx context.Context, claim protocol.Hash) (release func(), err error) {
+	for done := make(chan struct{}); ; {
+		other, taken := w.judging.LoadOrStore(claim, done)
+		if !taken {
+			return func() { w.judging.Delete(claim); close(done) }, nil
+		}
+		select {
+		case <-other.(chan struct{}):
+		case <-ctx.Done():
+			return nil, ctx.Err()
+		}
+	}
 }
 
 func (w *Workshop) judge(ctx context.Context, claim protocol.Claim) (bool, error) {

@@ -28,6 +28,7 @@ type Workshop struct {
 	machine  Machine
 	meter    Meter
 	verdicts *lru.Cache[protocol.Hash, bool]
+	judging  sync.Map // for each claim under way, a channel that is closed at its end
 	fetches  singleflight.Group
 
 	mu     sync.Mutex

@@ -93,6 +93,34 @@ func TestATicketNeedsItsWeightALiveProbeAndNoDivergence(t *testing.T) {
 	}
 }
 
+func TestAClaimAskedByManyAtOnceIsReplayedOnce(t *testing.T) {
+	l := new(lab)
+	task, job := l.task(t, 8, -1)
+	proof := l.prove(t, job).Proof
+	workshop := NewWorkshop(l.kinds(), l, limits, Machine{})
+	claim := claimOf(task, proof, 3, proof.Checkpoints[1])
+	release, err := workshop.reserve(t.Context(), claim.ID())
+	must(t, err)
+	gone, leave := context.WithCancel(t.Context())
+	leave()
+	_, err = workshop.Judge(gone, claim)
+	wantError(t, err, context.Canceled)
+
+	var askers sync.WaitGroup
+	for range 8 {
+		askers.Go(func() {
+			if holds, err := workshop.Judge(t.Context(), claim); !holds || err != nil {
+				t.Errorf("the claim holds %t, %v", holds, err)
+			}
+		})
+	}
+	release()
+	askers.Wait()
+	if spent := workshop.Meter().BlockChecks.Load(); spent != StageCost(job) {
+		t.Errorf("judging cost %d, a replay costs %d", spent, StageCost(job))
+	}
+}
+
 func TestOnlyVerdictsAreRemembered(t *testing.T) {
 	l := new(lab)
 	task, job := l.task(t, 8, -1)
