@@ -76,6 +76,10 @@ def train(x: torch.Tensor, y: torch.Tensor, epochs: int) -> tuple[torch.nn.Modul
     """Returns a new model, and the samples that it went through in a second."""
     settings: dict[str, Any] = job["training"]
     model = new_model(x[:1])
+    if settings.get("init", "lecun") == "lecun":  # as our side starts
+        for weights in model.parameters():
+            if weights.dim() > 1:
+                weights.data.mul_(3**0.5)
     sgd = torch.optim.SGD(model.parameters(), lr=settings["learning_rate"], momentum=settings["momentum"])
     loss = torch.nn.CrossEntropyLoss()
     began = time.perf_counter()

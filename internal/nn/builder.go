@@ -79,7 +79,7 @@ type parameter struct {
 	name     string
 	shape    []int           // PyTorch's
 	position func(i int) int // of PyTorch's element i
-	fanIn    int             // initial values are uniform within 1/sqrt(fanIn),
+	fanIn    int             // initial values are uniform, and shrink with its root,
 	fill     float32         // or all equal to fill if fanIn is 0
 }
 

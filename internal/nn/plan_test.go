@@ -56,6 +56,7 @@ func TestPlanRefusesBadSpecs(t *testing.T) {
 		`unknown loss "\x1b[2J"`:                                   good.with(func(t *Training) { t.Loss = "\x1b[2J" }),
 		`unknown optimizer "adam"`:                                 good.with(func(t *Training) { t.Optimizer = "adam" }),
 		`unknown schedule "step"`:                                  good.with(func(t *Training) { t.Schedule = "step" }),
+		`unknown init "he"`:                                        good.with(func(t *Training) { t.Init = "he" }),
 		"momentum belongs to":                                      good.with(func(t *Training) { t.Optimizer = AdamW }),
 		"the number of steps is missing":                           {good.Input, good.Layers, good.Training, 0},
 	} {

@@ -7,7 +7,7 @@ import (
 	"slices"
 )
 
-// Names of the losses, optimisers and schedules.
+// Names of the losses, optimisers, schedules and rules for initial weights.
 const (
 	CrossEntropy = "cross-entropy"
 	MSE          = "mse"
@@ -15,6 +15,8 @@ const (
 	AdamW        = "adamw"
 	Constant     = "constant"
 	Cosine       = "cosine"
+	PyTorch      = "pytorch"
+	LeCun        = "lecun"
 )
 
 // Limits on a Spec.
@@ -53,6 +55,7 @@ type Training struct {
 	Schedule     string  `toml:"schedule,omitempty" json:"schedule,omitempty" cbor:"6,keyasint,omitempty"`   // default constant
 	ClipNorm     float64 `toml:"clip_norm,omitempty" json:"clip_norm,omitempty" cbor:"7,keyasint,omitempty"` // 0: no clipping
 	BatchSize    int     `toml:"batch_size" json:"batch_size" cbor:"8,keyasint,omitempty"`
+	Init         string  `toml:"init,omitempty" json:"init,omitempty" cbor:"9,keyasint,omitempty"` // default pytorch
 }
 
 // Spec is all that fixes the arithmetic of a run.
@@ -89,6 +92,8 @@ func (t Training) validate() error {
 		return fmt.Errorf("unknown optimizer %.40q; use %q or %q", t.Optimizer, SGD, AdamW)
 	case t.Schedule != "" && t.Schedule != Constant && t.Schedule != Cosine:
 		return fmt.Errorf("unknown schedule %.40q; use %q or %q", t.Schedule, Constant, Cosine)
+	case t.Init != "" && t.Init != PyTorch && t.Init != LeCun:
+		return fmt.Errorf("unknown init %.40q; use %q or %q", t.Init, LeCun, PyTorch)
 	case t.Optimizer == AdamW && t.Momentum != 0:
 		return fmt.Errorf("momentum belongs to the optimizer %q; remove it to use %q", SGD, AdamW)
 	}

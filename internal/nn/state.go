@@ -17,12 +17,16 @@ type Tensor struct {
 	Data  []float32
 }
 
-// Init draws the weights from PyTorch's default distributions, and zeroes the optimiser's values.
+// Init draws the weights by the spec's rule, and zeroes the optimiser's values.
 func (t *Trainer) Init(seed [32]byte) {
 	t.reset()
 	random := NewRand(seed)
 	for _, p := range t.model.parameters {
-		bound := float32(1 / math.Sqrt(float64(max(1, p.fanIn))))
+		gain := 1.0
+		if t.plan.spec.Training.Init == LeCun && len(p.shape) > 1 {
+			gain = math.Sqrt(3) // for a variance of 1/fanIn, so that a product keeps its input's size
+		}
+		bound := float32(gain / math.Sqrt(float64(max(1, p.fanIn))))
 		for i := range p.elements() {
 			value := p.fill
 			if p.fanIn > 0 {

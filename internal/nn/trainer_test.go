@@ -277,3 +277,24 @@ func TestSeriesAreAccurate(t *testing.T) {
 		}
 	}
 }
+
+func TestInitialWeightsHaveTheVarianceOfTheirRule(t *testing.T) {
+	spec := sgdSpec(4, []int{16, 4, 4}, convLayer(2000, 3, 1, 0), normLayer, denseLayer(500))
+	fanIns := map[string]float64{"0": 16 * 3 * 3, "2": 2000 * 2 * 2}
+	for rule, weightVariance := range map[string]float64{"": 1.0 / 3, PyTorch: 1.0 / 3, LeCun: 1} {
+		for _, tensor := range newTestTrainer(t, spec.with(func(t *Training) { t.Init = rule }), Options{}).Export() {
+			layer, kind, _ := strings.Cut(tensor.Name, ".")
+			want := map[string]float64{"weight": 1}[kind] // layernorm's gains are 1 and its biases 0
+			if fanIn := fanIns[layer]; fanIn > 0 {
+				want = map[string]float64{"weight": weightVariance, "bias": 1.0 / 3}[kind] / fanIn
+			}
+			got := 0.0
+			for _, x := range tensor.Data {
+				got += float64(x) * float64(x) / float64(len(tensor.Data))
+			}
+			if math.Abs(got-want) > 0.15*want {
+				t.Errorf("init %q: %s has a mean square of %g, want %g", rule, tensor.Name, got, want)
+			}
+		}
+	}
+}

@@ -119,7 +119,7 @@ func (p problem) weightDecay() float64 {
 }
 
 // fill chooses the settings that the task leaves open. A task that names its
-// optimiser gets it plain, as PyTorch would give it.
+// optimiser gets it plain, with no schedule or weight decay.
 func (s *trainingSection) fill(p problem, fineTuning bool) {
 	if p.classes > 0 {
 		s.Loss = cmp.Or(s.Loss, nn.CrossEntropy)
@@ -131,7 +131,8 @@ func (s *trainingSection) fill(p problem, fineTuning bool) {
 	}
 	switch {
 	case s.Optimizer == nn.SGD:
-		rate = 0.01
+		// SGD's steps shrink with the signal, which PyTorch's initial weights damp in every layer.
+		rate, s.Init = 0.01, cmp.Or(s.Init, nn.LeCun)
 	case s.Optimizer == "" && fineTuning:
 		s.Optimizer, rate, decay, schedule = nn.AdamW, 0.0005, 0.01, nn.Cosine
 	case s.Optimizer == "":

@@ -45,6 +45,9 @@ func describeTraining(spec training.Spec, rows int) string {
 			text += fmt.Sprintf(", %s %g", extra.name, extra.value)
 		}
 	}
+	if settings.Init == nn.LeCun {
+		text += ", init " + settings.Init
+	}
 	epochs := spec.Steps / training.StepsPerEpoch(rows, settings.BatchSize)
 	return fmt.Sprintf("%s, batch size %d, epochs %d, steps %d", text, settings.BatchSize, epochs, spec.Steps)
 }

@@ -40,7 +40,7 @@ func TestATaskFileIsReadHoweverItWasSaved(t *testing.T) {
 	want, err := Load(write(t, dir, "task.toml", fullTask), Options{})
 	must(t, err)
 	spec, data := decoded(t, want)
-	plain := nn.Training{Loss: nn.CrossEntropy, Optimizer: nn.SGD, LearningRate: 1, Momentum: 0.5, Schedule: nn.Constant, BatchSize: 40}
+	plain := nn.Training{Loss: nn.CrossEntropy, Optimizer: nn.SGD, LearningRate: 1, Momentum: 0.5, Schedule: nn.Constant, BatchSize: 40, Init: nn.LeCun}
 	if want.Name != "full" || spec.Training != plain || spec.Steps != 6 || data.Rows != 90 || want.Samples != 180 {
 		t.Fatalf("%s: %+v on %d rows", want.Name, spec, data.Rows)
 	}
@@ -58,6 +58,21 @@ func TestATaskFileIsReadHoweverItWasSaved(t *testing.T) {
 	must(t, err)
 	if overridden.Samples != 500 || overridden.Seed == want.Seed {
 		t.Errorf("the command line does not override the file: %d samples", overridden.Samples)
+	}
+}
+
+func TestInitFollowsTheOptimiserUnlessItIsNamed(t *testing.T) {
+	dir := tableDir(t)
+	for settings, want := range map[string]string{
+		"": "", `optimizer = "adamw"`: "", `init = "lecun"`: nn.LeCun,
+		"momentum = 0.9": nn.LeCun, "momentum = 0.9\ninit = 'pytorch'": nn.PyTorch,
+	} {
+		head, _, _ := strings.Cut(fullTask, "[training]")
+		request, err := Load(write(t, dir, "task.toml", head+"[training]\n"+settings), Options{})
+		must(t, err)
+		if spec, _ := decoded(t, request); spec.Training.Init != want {
+			t.Errorf("%q gives init %q, want %q", settings, spec.Training.Init, want)
+		}
 	}
 }
 

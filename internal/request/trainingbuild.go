@@ -83,7 +83,7 @@ func (t *trainingTask) spec(train *dataset.Set, base *base, seed protocol.Hash) 
 		Training: nn.Training{
 			Loss: settings.Loss, Optimizer: settings.Optimizer, LearningRate: *settings.LearningRate, Momentum: settings.Momentum,
 			WeightDecay: *settings.WeightDecay, Schedule: settings.Schedule, ClipNorm: settings.ClipNorm,
-			BatchSize: min(*settings.BatchSize, train.Rows),
+			BatchSize: min(*settings.BatchSize, train.Rows), Init: settings.Init,
 		},
 		Steps: int64(*settings.Epochs) * training.StepsPerEpoch(train.Rows, *settings.BatchSize),
 	}

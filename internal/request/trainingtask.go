@@ -55,6 +55,7 @@ type trainingSection struct {
 	WeightDecay  *float64 `toml:"weight_decay"`
 	Schedule     string   `toml:"schedule"`
 	ClipNorm     float64  `toml:"clip_norm"`
+	Init         string   `toml:"init"`
 	BatchSize    *int     `toml:"batch_size"`
 	Epochs       *int     `toml:"epochs"`
 	Seed         *int64   `toml:"seed"`

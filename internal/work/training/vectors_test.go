@@ -98,6 +98,8 @@ func TestVectors(t *testing.T) {
 	}
 	small, smallData := smallTask()
 	tuning, tuningData := fineTuning()
+	lecun := everyLayer()
+	lecun.Steps, lecun.Training.Init = 5, nn.LeCun
 	for i, kernel := range nn.Kernels() {
 		machine := work.Machine{Kernel: kernel, Threads: []int{2, 1, 7}[i%3]}
 		got := []vector{
@@ -105,6 +107,7 @@ func TestVectors(t *testing.T) {
 			computeVector(t, "floats, targets and weights", 1e6, tuning.Encode(), tuningData.Encode(), machine),
 			computeVector(t, "every layer", 6e7, everyLayer().Encode(), nil, machine),
 			computeVector(t, "the standing task", standingCost, standing.Spec, nil, machine),
+			computeVector(t, "lecun's initial weights", 6e7, lecun.Encode(), nil, machine),
 		}
 		if *update {
 			text, _ := json.MarshalIndent(got, "", " ")
