@@ -138,6 +138,7 @@ func passAdamWAVX2(f *frame.Pass)
 var setAVX2 = instructionSet{
 	name:      "avx2",
 	transpose: transposeAVX,
+	suspends:  true,
 	tiles:     []func(*frame.Tile){tileAVX2_16, tileAVX2_16, tileAVX2_16, tileAVX2_16},
 	passes: []func(*frame.Pass){
 		passDitherAVX2,

@@ -20,6 +20,7 @@ const Portable = "portable"
 
 // instructionSet is one kernel's assembly. The portable kernel has none.
 type instructionSet struct {
+	suspends  bool // its tiles can leave their sums unfinished
 	name      string
 	tiles     []func(*frame.Tile) // tiles[i] is (i+1)*Lanes columns wide
 	passes    []func(*frame.Pass)
@@ -38,6 +39,7 @@ func Names() []string {
 // Core runs one kernel for one goroutine. It gathers the transcript of its
 // products and the largest magnitude that its passes have watched.
 type Core struct {
+	partial  [legTiles][frame.TileRows][MaxWidth]float32 // unfinished sums; first, for its alignment
 	set      instructionSet
 	tile     frame.Tile
 	pass     frame.Pass

@@ -8,6 +8,8 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/sedulity-chain/sedulity/internal/kernel/frame"
 )
 
 func mustCore(tb testing.TB, name string) *Core {
@@ -79,8 +81,8 @@ func TestFMARoundsOnce(t *testing.T) {
 	}
 }
 
-func randomProduct(r *rand.Rand) Product {
-	p := Product{Rows: 1 + r.IntN(20), Width: Lanes * (1 + r.IntN(4)), LeftRow: r.IntN(40), LeftTerm: r.IntN(40), Accumulate: r.IntN(2) == 0}
+func randomProduct(r *rand.Rand, rows, segments, terms int) Product {
+	p := Product{Rows: 1 + r.IntN(rows), Width: Lanes * (1 + r.IntN(4)), LeftRow: r.IntN(40), LeftTerm: r.IntN(40), Accumulate: r.IntN(2) == 0}
 	switch r.IntN(3) { // kernels have loops of their own for these
 	case 0:
 		p.LeftRow = 1
@@ -88,8 +90,8 @@ func randomProduct(r *rand.Rand) Product {
 		p.LeftTerm = 1
 	}
 	var left, right int
-	for range 1 + r.IntN(3) {
-		s := Segment{Left: r.IntN(50), Right: r.IntN(200), Terms: 1 + r.IntN(30)}
+	for range 1 + r.IntN(segments) {
+		s := Segment{Left: r.IntN(50), Right: r.IntN(200), Terms: 1 + r.IntN(terms)}
 		p.Segments = append(p.Segments, s)
 		left, right = max(left, s.Left+(p.Rows-1)*p.LeftRow+(s.Terms-1)*p.LeftTerm+1), max(right, s.Right+s.Terms*p.Width)
 	}
@@ -126,7 +128,10 @@ func definition(p Product) (out []float32, transcript [4]uint32) {
 func TestProductsMatchTheirDefinition(t *testing.T) {
 	r := rand.New(rand.NewPCG(2, 2))
 	for trial := range 400 {
-		p := randomProduct(r)
+		p := randomProduct(r, 20, 3, 30)
+		if trial%20 == 0 { // several legs, and more tiles than have room for their sums
+			p = randomProduct(r, 2*legTiles*frame.TileRows, 12, legTerms)
+		}
 		want, wantTranscript := definition(p)
 		for _, name := range Names() {
 			c, q := mustCore(t, name), p

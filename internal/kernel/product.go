@@ -32,6 +32,13 @@ type Product struct {
 
 var noBias [frame.TileRows]float32
 
+// Long sums are taken a leg at a time, so that Right's share of a leg stays in a
+// second-level cache of 512 KiB while the tiles pass over it.
+const (
+	legTerms = 320 // a leg ends with the segment that reaches so many
+	legTiles = 16  // tiles whose unfinished sums a Core has room for
+)
+
 // Multiply computes p. Each sum enters the transcript before anything is added to it.
 func (c *Core) Multiply(p *Product) {
 	terms := p.checkBounds()
@@ -40,30 +47,55 @@ func (c *Core) Multiply(p *Product) {
 		return
 	}
 	t := &c.tile
-	t.Segments, t.SegmentCount = &p.Segments[0], len(p.Segments)
 	t.LeftRow, t.LeftTerm, t.Stride = 4*p.LeftRow, 4*p.LeftTerm, 4*p.Width
-	t.Bias, t.Accumulate = &noBias[0], 0
-	if p.Accumulate {
-		t.Accumulate = 1
+	t.Right, t.Bias, t.Accumulate = &p.Right[0], &noBias[0], flag(p.Accumulate)
+	if !c.set.suspends || terms < 2*legTerms || p.Rows <= frame.TileRows {
+		t.Resume, t.Suspend = 0, 0
+		c.runTiles(p, 0, p.Rows, p.Segments, terms)
+		return
 	}
-	// Tiles of nearly equal height: a last one of a row or two would leave the multipliers idle.
-	tiles := (p.Rows + frame.TileRows - 1) / frame.TileRows
-	height, taller := p.Rows/tiles, p.Rows%tiles
-	tile := c.set.tiles[p.Width/Lanes-1]
-	t.Right = &p.Right[0]
-	for row := 0; row < p.Rows; row += t.Rows {
-		t.Rows = height
-		if taller > 0 {
-			t.Rows++
-			taller--
+	bands := (p.Rows + legTiles*frame.TileRows - 1) / (legTiles * frame.TileRows)
+	for band := range bands {
+		for rest := p.Segments; len(rest) > 0; {
+			count, terms := firstLeg(rest)
+			t.Resume, t.Suspend = flag(len(rest) < len(p.Segments)), flag(count < len(rest))
+			c.runTiles(p, band*p.Rows/bands, (band+1)*p.Rows/bands, rest[:count], terms)
+			rest = rest[count:]
 		}
-		t.Left, t.Out = &p.Left[row*p.LeftRow], &p.Out[row*p.Width]
+	}
+}
+
+// firstLeg counts the segments and the terms of the leg that segments start with.
+func firstLeg(segments []Segment) (count, terms int) {
+	for ; count < len(segments) && terms < legTerms; count++ {
+		terms += segments[count].Terms
+	}
+	return count, terms
+}
+
+// runTiles takes the sums of rows first to end-1 through segments, which have so many terms.
+func (c *Core) runTiles(p *Product, first, end int, segments []Segment, terms int) {
+	t, tile := &c.tile, c.set.tiles[p.Width/Lanes-1]
+	t.Segments, t.SegmentCount = &segments[0], len(segments)
+	// Tiles of nearly equal height: a last one of a row or two would leave the multipliers idle.
+	tiles := (end - first + frame.TileRows - 1) / frame.TileRows
+	height, taller := (end-first)/tiles, (end-first)%tiles
+	for i, row := 0, first; row < end; i, row = i+1, row+t.Rows {
+		t.Rows = height + flag(i < taller)
+		t.Left, t.Out, t.Partial = &p.Left[row*p.LeftRow], &p.Out[row*p.Width], &c.partial[i%legTiles]
 		if p.Bias != nil {
 			t.Bias = &p.Bias[row]
 		}
 		t.Ahead, t.AheadStep = c.expected.take(terms, t.Right)
 		tile(t)
 	}
+}
+
+func flag(set bool) int {
+	if set {
+		return 1
+	}
+	return 0
 }
 
 // checkBounds panics where plain Go would, since the assembly checks nothing.

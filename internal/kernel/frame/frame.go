@@ -36,6 +36,11 @@ type Tile struct {
 	Ahead            unsafe.Pointer // memory to prefetch meanwhile,
 	AheadStep        int            // about so many bytes with each term
 	Transcript       [Lanes]uint32
+
+	// Some sets can leave its sums unfinished, and take them up in a later call.
+	Partial *[TileRows][MaxWidth]float32
+	Resume  int // not zero: the sums start from Partial
+	Suspend int // not zero: they end there, and neither Out nor the transcript changes
 }
 
 // Pass describes an element-wise pass or a transposition.

@@ -20,7 +20,7 @@ type x86 struct {
 
 var (
 	avx512 = x86{target: target{name: "AVX512", lanes: 16, registers: 32, tileWidths: 4, transpose: "transposeAVX"}}
-	avx2   = x86{target: target{name: "AVX2", lanes: 8, registers: 16, tileWidths: 1, transpose: "transposeAVX"}}
+	avx2   = x86{target: target{name: "AVX2", lanes: 8, registers: 16, tileWidths: 1, transpose: "transposeAVX", suspends: true}}
 )
 
 func amd64Assembly(programs []*program, pool constantPool) (string, error) {

@@ -34,6 +34,10 @@ func (x x86) tile(width int) {
 	for i := range frame.TileRows * t.vectors {
 		x.VXORPS(x.vector(i), x.vector(i), x.vector(i))
 	}
+	if x.suspends {
+		t.movePartial(tileResume, "started", func(at op.Mem, sum reg.Register) { x.VMOVUPS(at, sum) })
+		x.Label("started")
+	}
 	for rows := frame.TileRows; rows > 1; rows-- {
 		fewer := fmt.Sprintf("under%d", rows)
 		x.CMPQ(f.Offset(tileRows), op.U8(rows))
@@ -44,13 +48,35 @@ func (x x86) tile(width int) {
 	}
 	t.multiply(1)
 	x.Label("finish")
+	if x.suspends {
+		t.movePartial(tileSuspend, "whole", func(at op.Mem, sum reg.Register) { x.VMOVUPS(sum, at) })
+		x.JMP(op.LabelRef("stored"))
+		x.Label("whole")
+	}
 	t.finish()
+	if x.suspends {
+		x.Label("stored")
+	}
 	if x.strips() {
 		x.ADDQ(op.U8(4*width), t.column)
 		x.CMPQ(t.column, t.stride)
 		x.JLT(op.LabelRef("strip"))
 	}
 	x.end()
+}
+
+// movePartial moves a strip's sums to or from Partial, or jumps if the flag is not set.
+// It moves TileRows rows whatever the tile's height, so each tile has room of its own.
+func (t x86Tile) movePartial(flag int, otherwise string, move func(at op.Mem, sum reg.Register)) {
+	t.CMPQ(t.f.Offset(flag), op.U8(0))
+	t.JEQ(op.LabelRef(otherwise))
+	partial := t.fetch(t.f.Offset(tilePartial))
+	t.ADDQ(t.column, partial)
+	for row := range frame.TileRows {
+		for v := range t.vectors {
+			move(op.Mem{Base: partial, Disp: 4 * (row*frame.MaxWidth + v*t.lanes)}, t.sum(row, v))
+		}
+	}
 }
 
 // x86Terms emits the loops over one segment's terms.

@@ -15,6 +15,7 @@ type target struct {
 	registers  int
 	tileWidths int // the registers hold sums for up to this many times frame.Lanes columns
 	transpose  string
+	suspends   bool // its tiles heed Resume and Suspend
 }
 
 // strips says that a tile's sums do not fit in the registers, so it is done in strips of frame.Lanes columns.
@@ -40,6 +41,9 @@ const (
 	tileAhead        = int(unsafe.Offsetof(frame.Tile{}.Ahead))
 	tileAheadStep    = int(unsafe.Offsetof(frame.Tile{}.AheadStep))
 	tileTranscript   = int(unsafe.Offsetof(frame.Tile{}.Transcript))
+	tilePartial      = int(unsafe.Offsetof(frame.Tile{}.Partial))
+	tileResume       = int(unsafe.Offsetof(frame.Tile{}.Resume))
+	tileSuspend      = int(unsafe.Offsetof(frame.Tile{}.Suspend))
 
 	segmentLeft  = int(unsafe.Offsetof(frame.Segment{}.Left))
 	segmentRight = int(unsafe.Offsetof(frame.Segment{}.Right))
@@ -80,6 +84,9 @@ func declarations(programs []*program, pool constantPool, targets ...target) str
 			out.line("func %s(f *frame.Pass)", passes[i])
 		}
 		out.line("\nvar set%s = instructionSet{\nname: %q,\ntranspose: %s,", t.name, strings.ToLower(t.name), t.transpose)
+		if t.suspends {
+			out.line("suspends: true,")
+		}
 		out.line("tiles: []func(*frame.Tile){%s},", strings.Join(tiles, ", "))
 		out.line("passes: []func(*frame.Pass){\n%s,\n},\n}\n", strings.Join(passes, ",\n"))
 	}
