@@ -52,6 +52,7 @@ type Node struct {
 	lock     io.Closer
 
 	catalogue catalogue
+	openedAt  protocol.Hash // the tip before any block came from a peer
 
 	life    context.Context
 	end     context.CancelCauseFunc
@@ -120,6 +121,7 @@ func (n *Node) wire(options Options) error {
 	if n.chain, err = chain.Open(n.path(chainFolder), n.genesis, n.workshop, chain.Options{Log: n.log}); err != nil {
 		return err
 	}
+	n.openedAt = n.chain.Head().ID
 	n.pool = mempool.New(n.chain, n.workshop)
 	deps := miner.Deps{
 		Key: n.key, Chain: n.chain, Pool: n.pool, Send: n.Submit, Store: n.store, Jobs: n.workshop,

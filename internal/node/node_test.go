@@ -82,15 +82,6 @@ func TestPartitionHealsAndTheLosersTransferLands(t *testing.T) {
 	await(t, "the transfer has landed on the winning side", func() bool { return balance(t, winner, payee) == 7 })
 }
 
-// finishTask runs three miners until they have verified a task of the first.
-func finishTask(t testing.TB, genesis *protocol.Genesis, epochs int) ([]*Node, *ledger.Task) {
-	nodes := []*Node{start(t, newFolder(t, genesis, 0, testConfig(true)))}
-	for key := 1; key < 3; key++ {
-		nodes = append(nodes, start(t, newFolder(t, genesis, key, testConfig(true, nodes...))))
-	}
-	return nodes, verifyDigits(t, nodes, epochs)
-}
-
 // verifyDigits submits a task from the first node, and waits until all have seen it pass.
 func verifyDigits(t testing.TB, nodes []*Node, epochs int) *ledger.Task {
 	genesis := nodes[0].Genesis()
@@ -116,15 +107,29 @@ func verifyDigits(t testing.TB, nodes []*Node, epochs int) *ledger.Task {
 	return task
 }
 
+func TestARequesterThatMissedItsTaskFetchesTheResult(t *testing.T) {
+	genesis := newGenesis(t, 1)
+	genesis.Accounts[0].Seats = 3
+	prover := start(t, newFolder(t, genesis, 0, testConfig(true)))
+	proof, err := prover.readProof(t.Context(), postedProof(verifyDigits(t, []*Node{prover}, 1)))
+	check(t, err)
+	late := start(t, newFolder(t, genesis, 0, testConfig(false, prover))) // the same key, on a new node
+	await(t, "the requester holds its result", func() bool { return late.Store().Has(proof.Result) })
+}
+
 func TestRetentionKeepsTheHistoryAndReleasesTheRest(t *testing.T) {
-	genesis := newGenesis(t, 3)
-	nodes, task := finishTask(t, genesis, 3)
-	var prover *Node
-	for _, n := range nodes {
-		if n.Key().Address() == task.Attempt.Prover.Owner {
-			prover = n
-		}
-	}
+	// The history must have a block that needs content. One miner holds every seat, since
+	// on a slow machine idle rivals would win all blocks with the standing task, which needs none.
+	genesis := newGenesis(t, 2)
+	genesis.Accounts[0].Seats, genesis.Accounts[1].Seats = 0, 3
+	prover := start(t, newFolder(t, genesis, 1, testConfig(true)))
+	nodes := []*Node{start(t, newFolder(t, genesis, 0, testConfig(false, prover))), prover}
+	await(t, "the requester has synced", func() bool { return nodes[0].Network().Progress().Synced })
+	var task *ledger.Task
+	await(t, "a task has mined a block", func() bool {
+		task = verifyDigits(t, nodes, 3)
+		return len(startStates(t, prover)) > 0
+	})
 	proof, err := prover.readProof(t.Context(), postedProof(task))
 	check(t, err)
 	await(t, "the requester holds its result", func() bool { return nodes[0].Store().Has(proof.Result) })
@@ -134,8 +139,8 @@ func TestRetentionKeepsTheHistoryAndReleasesTheRest(t *testing.T) {
 	dir := prover.Dir()
 	check(t, os.RemoveAll(filepath.Join(dir, runsFolder))) // as its miner would a phase later
 
-	// sweep gives how many checkpoints are left after so long, not counting start states of blocks.
-	sweep := func(config Config, after time.Duration) (checkpoints int, result bool) {
+	// sweep counts the checkpoints that are gone after so long, and those left that no block starts from.
+	sweep := func(config Config, after time.Duration) (gone, spare int, result bool) {
 		n, err := Open(dir, Options{Config: &config})
 		check(t, err)
 		defer func() { check(t, n.Close()) }()
@@ -147,20 +152,22 @@ func TestRetentionKeepsTheHistoryAndReleasesTheRest(t *testing.T) {
 		}
 		starts := startStates(t, n)
 		for _, checkpoint := range proof.Checkpoints[1:] {
-			if n.Store().Has(checkpoint) && !starts[string(checkpoint)] {
-				checkpoints++
+			if !n.Store().Has(checkpoint) {
+				gone++
+			} else if !starts[string(checkpoint)] {
+				spare++
 			}
 		}
-		return checkpoints, n.Store().Has(proof.Result) && n.Store().Has(postedProof(task))
+		return gone, spare, n.Store().Has(proof.Result) && n.Store().Has(postedProof(task))
 	}
 	config := testConfig(false)
-	if checkpoints, result := sweep(config, 0); checkpoints == 0 || !result {
-		t.Errorf("right after settlement: %d checkpoints, result %v", checkpoints, result)
+	if gone, _, result := sweep(config, 0); gone != 0 || !result {
+		t.Errorf("right after settlement: %d checkpoints gone, result %v", gone, result)
 	}
-	if checkpoints, result := sweep(config, time.Hour); checkpoints != 0 || !result {
-		t.Errorf("an hour after settlement: %d checkpoints, result %v", checkpoints, result)
+	if _, spare, result := sweep(config, time.Hour); spare != 0 || !result {
+		t.Errorf("an hour after settlement: %d spare checkpoints, result %v", spare, result)
 	}
-	if _, result := sweep(config, config.KeepResults.Duration+time.Hour); result {
+	if _, _, result := sweep(config, config.KeepResults.Duration+time.Hour); result {
 		t.Error("the result outlived keep_results")
 	}
 
@@ -216,7 +223,9 @@ func startStates(t testing.TB, n *Node) map[string]bool {
 			if err != nil {
 				return err
 			}
-			starts[string(record.Block.Header.StartCID)] = true
+			if content := record.Block.Header.StartCID; len(content) > 0 {
+				starts[string(content)] = true
+			}
 		}
 		return nil
 	}))

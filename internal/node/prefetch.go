@@ -5,6 +5,7 @@ import (
 	"errors"
 	"slices"
 	"sync"
+	"time"
 
 	"github.com/sedulity-chain/sedulity/internal/ledger"
 	"github.com/sedulity-chain/sedulity/internal/protocol"
@@ -62,9 +63,14 @@ func (n *Node) prefetchTasks(ctx context.Context) error {
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
 	slots, begun := make(chan struct{}, prefetchesAtOnce), map[want]context.CancelFunc{}
+	own := ownResults{node: n, cursor: n.openedAt, until: map[want]time.Time{}}
 	for {
 		changed := n.chain.Changed()
+		// In this order, a task that ends meanwhile is seen by one or the other.
 		wants, err := n.wants()
+		if err == nil {
+			err = own.addTo(wants, time.Now())
+		}
 		if err != nil {
 			return err
 		}
