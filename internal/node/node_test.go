@@ -111,8 +111,23 @@ func TestARequesterThatMissedItsTaskFetchesTheResult(t *testing.T) {
 	genesis := newGenesis(t, 1)
 	genesis.Accounts[0].Seats = 3
 	prover := start(t, newFolder(t, genesis, 0, testConfig(true)))
-	proof, err := prover.readProof(t.Context(), postedProof(verifyDigits(t, []*Node{prover}, 1)))
+	posted := postedProof(verifyDigits(t, []*Node{prover}, 1))
+	proof, err := prover.readProof(t.Context(), posted)
 	check(t, err)
+
+	// Read in one piece, the chain makes the result wanted, and only for a while.
+	own, now := ownResults{node: prover, until: map[want]time.Time{}}, time.Now()
+	during, after := map[want]bool{}, map[want]bool{}
+	check(t, errors.Join(own.addTo(during, now), own.addTo(after, now.Add(2*prover.grace()))))
+	if len(during) != 1 || len(after) != 0 {
+		t.Errorf("%d results are wanted at first and %d later, want 1 and 0", len(during), len(after))
+	}
+	for w := range during {
+		if !w.own || w.proof != string(posted) {
+			t.Errorf("%+v does not ask for the result", w)
+		}
+	}
+
 	late := start(t, newFolder(t, genesis, 0, testConfig(false, prover))) // the same key, on a new node
 	await(t, "the requester holds its result", func() bool { return late.Store().Has(proof.Result) })
 }
