@@ -10,6 +10,7 @@ import (
 	"github.com/multiformats/go-multihash"
 	"google.golang.org/protobuf/encoding/protowire"
 
+	"github.com/sedulity-chain/sedulity/internal/piecehash"
 	"github.com/sedulity-chain/sedulity/internal/protocol"
 )
 
@@ -62,6 +63,8 @@ func (p part) children() []part {
 	}
 	return children
 }
+
+func (p part) of(data []byte) []byte { return data[p.offset : p.offset+p.size] }
 
 func (p part) codec() uint64 {
 	if p.depth == 0 {
@@ -164,8 +167,9 @@ func appendNumber(message []byte, field protowire.Number, value uint64) []byte {
 var emptyCID = name(cid.Raw, nil)
 
 // name gives a block's CID.
-func name(codec uint64, block []byte) cid.Cid {
-	digest := sha256.Sum256(block)
+func name(codec uint64, block []byte) cid.Cid { return nameOfDigest(codec, sha256.Sum256(block)) }
+
+func nameOfDigest(codec uint64, digest piecehash.Digest) cid.Cid {
 	return cid.NewCidV1(codec, append([]byte{multihash.SHA2_256, sha256.Size}, digest[:]...))
 }
 
@@ -186,19 +190,41 @@ func ours(c cid.Cid) bool {
 
 // build hands each block of a part of data to emit, children before their parent.
 func build(p part, data []byte, emit func(cid.Cid, []byte) error) (cid.Cid, error) {
-	block := data[p.offset : p.offset+p.size]
+	block := p.of(data)
 	if p.depth > 0 {
-		children := p.children()
-		for i := range children {
-			var err error
-			if children[i].cid, err = build(children[i], data, emit); err != nil {
-				return cid.Undef, err
-			}
+		children, buildAll := p.children(), buildParts
+		if p.depth == 1 {
+			buildAll = buildChunks
+		}
+		if err := buildAll(children, data, emit); err != nil {
+			return cid.Undef, err
 		}
 		block = p.encode(children)
 	}
 	named := name(p.codec(), block)
 	return named, emit(named, block)
+}
+
+// buildParts builds each part and sets its CID.
+func buildParts(parts []part, data []byte, emit func(cid.Cid, []byte) error) (err error) {
+	for i := 0; i < len(parts) && err == nil; i++ {
+		parts[i].cid, err = build(parts[i], data, emit)
+	}
+	return err
+}
+
+// buildChunks is buildParts for a run of chunks, which are quicker to hash in pairs.
+func buildChunks(chunks []part, data []byte, emit func(cid.Cid, []byte) error) error {
+	for pair := range slices.Chunk(chunks, 2) {
+		last := pair[len(pair)-1]
+		for i, digest := range piecehash.Sums(nil, data[pair[0].offset:last.offset+last.size], chunkBytes, 1) {
+			pair[i].cid = nameOfDigest(cid.Raw, digest)
+			if err := emit(pair[i].cid, pair[i].of(data)); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
 }
 
 // Sum gives the CID under which a Store, or Kubo, would keep data.

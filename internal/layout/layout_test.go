@@ -41,7 +41,7 @@ var layers = [][]string{
 	{"protocol"},
 	{"nn"},
 	{"kernel"},
-	{"safetensors", "npy", "atomicfile", "boundedfile", "printable"},
+	{"safetensors", "npy", "atomicfile", "boundedfile", "printable", "piecehash"},
 }
 
 var (

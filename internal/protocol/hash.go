@@ -49,11 +49,13 @@ const (
 	DomainDerive      Domain = "derive"
 )
 
+func (d Domain) prefix() []byte { return []byte("sedulity/1/" + d + "\x00") }
+
 // Sum hashes the parts under a domain. Parts are joined with no separator, so at
 // most one of them may vary in length.
 func Sum(domain Domain, parts ...[]byte) Hash {
 	h := sha256.New()
-	h.Write([]byte("sedulity/1/" + domain + "\x00"))
+	h.Write(domain.prefix())
 	for _, part := range parts {
 		h.Write(part)
 	}

@@ -1,10 +1,6 @@
 package protocol
 
-import (
-	"slices"
-	"sync"
-	"sync/atomic"
-)
+import "github.com/sedulity-chain/sedulity/internal/piecehash"
 
 // Flag is the paper's omega: one of three ways to run a stage, which a verifier
 // can tell apart only by replaying it.
@@ -33,21 +29,10 @@ func HashStateOn(state []byte, threads int) Hash {
 	if len(state) <= statePiece {
 		return Sum(DomainState, state)
 	}
-	pieces := slices.Collect(slices.Chunk(state, statePiece))
-	hashes := make([][]byte, len(pieces))
-	var taken atomic.Int64
-	hashPieces := func() {
-		for i := taken.Add(1) - 1; i < int64(len(pieces)); i = taken.Add(1) - 1 {
-			hash := Sum(DomainState, pieces[i])
-			hashes[i] = hash[:]
-		}
+	var hashes [][]byte
+	for _, hash := range piecehash.Sums(DomainState.prefix(), state, statePiece, threads) {
+		hashes = append(hashes, hash[:])
 	}
-	var helpers sync.WaitGroup
-	for range min(threads, len(pieces)) - 1 {
-		helpers.Go(hashPieces)
-	}
-	hashPieces()
-	helpers.Wait()
 	return Sum(DomainStatePieces, hashes...)
 }
 
