@@ -102,7 +102,7 @@ func (r *Run) planned() protocol.Layout { return r.sampling.Layout(r.job.Stages(
 func (r *Run) Advance(ctx context.Context, phi protocol.Hash) (Stage, error) {
 	stage := r.Next()
 	seed := protocol.StageSeed(phi, r.identity.Task, r.identity.Seat, r.Flag())
-	outcome, err := r.job.Run(ctx, Request{Stage: stage, Seed: seed, Start: r.state, Buffer: r.spare})
+	outcome, err := r.job.Run(ctx, Request{Stage: stage, Seed: seed, Start: r.state, Unaltered: true, Buffer: r.spare})
 	if err != nil {
 		return Stage{}, err
 	}

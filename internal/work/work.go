@@ -61,6 +61,9 @@ type Request struct {
 	Stage uint32
 	Seed  protocol.Hash
 	Start []byte // never changed
+	// Unaltered promises that if Start is the End of the job's last outcome, nobody has
+	// written to it since. A job that still holds that state then need not load it.
+	Unaltered bool
 	// Buffer is memory that the end state may reuse. It must not overlap Start.
 	Buffer []byte
 	// Probe, if set, asks whether this one of the stage's multiply-adds was live.

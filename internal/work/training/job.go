@@ -4,6 +4,7 @@ import (
 	"context"
 	"iter"
 	"slices"
+	"weak"
 
 	"github.com/sedulity-chain/sedulity/internal/nn"
 	"github.com/sedulity-chain/sedulity/internal/protocol"
@@ -23,6 +24,7 @@ type job struct {
 	trainer *nn.Trainer
 	threads int
 	initial []byte
+	lastEnd weak.Pointer[byte] // the encoded state that the trainer still holds, if any
 
 	// Reused from step to step.
 	shuffled []int32
@@ -115,7 +117,7 @@ func (j *job) Run(ctx context.Context, request work.Request) (work.Outcome, erro
 	if request.Stage >= j.Stages() {
 		return work.Outcome{}, malformed("stage %d of a task with %d", request.Stage, j.Stages())
 	}
-	if err := j.trainer.SetState(request.Start); err != nil {
+	if err := j.load(request); err != nil {
 		return work.Outcome{}, malformed("%v", err)
 	}
 	tally := stageTally{probe: request.Probe, stepsPerPoint: (j.steps-1)/curvePoints + 1, curve: j.curve[:0]}
@@ -129,14 +131,25 @@ func (j *job) Run(ctx context.Context, request work.Request) (work.Outcome, erro
 		}
 	}
 	j.curve = tally.curve
-	transcript := tally.transcript.Bytes()
+	transcript, end := tally.transcript.Bytes(), j.trainer.AppendState(request.Buffer[:0])
+	j.lastEnd = weak.Make(&end[0])
 	return work.Outcome{
-		End:        j.trainer.AppendState(request.Buffer[:0]),
+		End:        end,
 		Transcript: protocol.Sum(domainTranscript, transcript[:]),
 		Live:       tally.live,
 		Threads:    j.threads,
 		Loss:       tally.loss / float64(tally.rows),
 	}, nil
+}
+
+// load gives the trainer a stage's start state, unless the last stage left it there.
+func (j *job) load(request work.Request) error {
+	lastEnd := j.lastEnd.Value()
+	j.lastEnd = weak.Pointer[byte]{}
+	if request.Unaltered && len(request.Start) == len(j.initial) && &request.Start[0] == lastEnd {
+		return nil
+	}
+	return j.trainer.SetState(request.Start)
 }
 
 // Batches gives a stage's steps with their rows, which are valid until the next step.

@@ -89,6 +89,36 @@ func TestStagesLearnAndReplayInAnyOrderOnAnyMachine(t *testing.T) {
 	}
 }
 
+func TestAStateIsKeptOnlyFromTheStageJustBefore(t *testing.T) {
+	spec, data := smallTask()
+	want, job := runAll(t, open(t, spec, data, work.Machine{})), open(t, spec, data, work.Machine{})
+	second := func(start []byte, unaltered bool) work.Request {
+		return work.Request{Stage: 1, Seed: protocol.Hash{1}, Start: start, Unaltered: unaltered}
+	}
+	stopped, stop := context.WithCancel(t.Context())
+	stop()
+	for name, between := range map[string]func(end []byte){
+		"nothing":        func([]byte) {},
+		"the same stage": func(end []byte) { runStage(t, job, second(end, true)) },
+		"a stopped stage": func([]byte) {
+			if _, err := job.Run(stopped, work.Request{Start: job.Initial()}); err == nil {
+				t.Fatal("the stage was not stopped")
+			}
+		},
+	} {
+		end := runStage(t, job, work.Request{Start: job.Initial()}).End
+		between(end)
+		if !same(runStage(t, job, second(end, true)), want[1]) {
+			t.Errorf("the second stage differs after %s", name)
+		}
+	}
+	end := runStage(t, job, work.Request{Start: job.Initial()}).End
+	clear(end)
+	if same(runStage(t, job, second(end, false)), want[1]) {
+		t.Error("an altered state was not loaded")
+	}
+}
+
 func TestTheSeedChangesAStageAndAProbeDoesNot(t *testing.T) {
 	spec, data := smallTask()
 	job := open(t, spec, data, work.Machine{})
