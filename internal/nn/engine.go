@@ -61,6 +61,7 @@ type worker struct {
 	scratch  []float32
 	segments []kernel.Segment
 	product  kernel.Product
+	touched  uint8 // keeps the compiler from dropping touchRows
 }
 
 func (w *worker) multiply(p kernel.Product) {

@@ -40,7 +40,13 @@ func (t *Trainer) runGather(g gather) {
 
 func (g *gather) run(w *worker, job int) {
 	features := len(g.offset)
-	for i := job * gatherRows; i < min(len(g.rows), (job+1)*gatherRows); i++ {
+	first, end := job*gatherRows, min(len(g.rows), (job+1)*gatherRows)
+	if g.bytes != nil {
+		w.touched = touchRows(g.bytes, g.rows[first:end], features)
+	} else {
+		w.touched = touchRows(floatBytes(g.floats), g.rows[first:end], 4*features)
+	}
+	for i := first; i < end; i++ {
 		dst, start := g.dst[i*features:][:features], int(g.rows[i])*features
 		if features < kernel.Lanes {
 			g.narrowRow(w, dst, start)
@@ -52,6 +58,18 @@ func (g *gather) run(w *worker, job int) {
 			g.standardize(w, dst, start, features-kernel.Lanes, kernel.Lanes) // overlaps what is done
 		}
 	}
+}
+
+// touchRows reads a byte from each of the first cache lines of some rows. Shuffled rows
+// are in no cache, and this way the waits for them overlap.
+func touchRows(table []uint8, rows []int32, rowBytes int) (sum uint8) {
+	const lineBytes, reach = 64, 1024 // past that, the processor fetches ahead by itself
+	for at := 0; at < min(rowBytes, reach); at += lineBytes {
+		for _, row := range rows {
+			sum += table[int(row)*rowBytes+at]
+		}
+	}
+	return sum
 }
 
 func (g *gather) standardize(w *worker, dst []float32, start, first, n int) {
