@@ -163,40 +163,32 @@ func (m x86Terms) term(right op.Mem, left func(row int) op.Mem) {
 	}
 }
 
-// unrolledLoops take four terms at a time if the left operand's terms or its rows
+// shortRun is how many terms an unrolled loop takes for each prefetch. A tile has up to as many strips.
+const shortRun = 4
+
+// unrolledLoops take several terms at a time if the left operand's terms or its rows
 // are consecutive. A strip has so few multiply-adds in a term that stepping its
 // pointers costs a sixth of the speed on a core that runs two threads.
 func (m x86Terms) unrolledLoops() {
-	const unroll = 4
-	loop := func(name string, consecutive reg.Register, otherwise string, left func(k, row int) op.Mem, advance func(pair int)) {
-		m.CMPQ(consecutive, op.U8(4))
-		m.JNE(op.LabelRef(m.label(otherwise)))
-		m.SUBQ(op.U8(unroll), m.terms)
-		m.Label(m.label(name))
-		for pair := range unroll / 2 {
-			m.term(op.Mem{Base: m.right}, func(row int) op.Mem { return left(2*pair, row) })
-			m.term(op.Mem{Base: m.right, Index: m.stride, Scale: 1}, func(row int) op.Mem { return left(2*pair+1, row) })
-			m.LEAQ(op.Mem{Base: m.right, Index: m.stride, Scale: 2}, m.right)
-			advance(pair)
-		}
-		m.prefetch(m.f.Offset(tileAheadStep))
-		m.SUBQ(op.U8(unroll), m.terms)
-		m.JGE(op.LabelRef(m.label(name)))
-		m.ADDQ(op.U8(unroll), m.terms)
-		m.JZ(op.LabelRef(m.label("next")))
-		m.JMP(op.LabelRef(m.label("term")))
-	}
-	m.CMPQ(m.terms, op.U8(unroll))
+	m.CMPQ(m.terms, op.U8(shortRun))
 	m.JLT(op.LabelRef(m.label("term")))
-	loop("alongTerms", m.leftTerm, "otherwise",
-		func(k, row int) op.Mem { return m.leftAt(row).Offset(4 * k) },
-		func(pair int) {
-			if pair == unroll/2-1 {
-				m.advanceLeft(op.U8(4 * unroll))
-			}
-		})
+	m.CMPQ(m.leftTerm, op.U8(4))
+	m.JNE(op.LabelRef(m.label("otherwise")))
+	for _, unroll := range []int{2 * shortRun, shortRun} {
+		m.unrolledLoop("alongTerms", unroll,
+			func(k, row int) op.Mem { return m.leftAt(row).Offset(4 * k) },
+			func(pair int) {
+				if pair == unroll/2-1 {
+					m.advanceLeft(op.U8(4 * unroll))
+				}
+			})
+	}
+	m.JMP(op.LabelRef(m.label("term")))
+
 	m.Label(m.label("otherwise"))
-	loop("alongRows", m.leftRow, "term",
+	m.CMPQ(m.leftRow, op.U8(4))
+	m.JNE(op.LabelRef(m.label("term")))
+	m.unrolledLoop("alongRows", shortRun,
 		func(k, row int) op.Mem {
 			address := op.Mem{Base: m.left[0], Disp: 4 * row}
 			if k%2 > 0 {
@@ -209,6 +201,28 @@ func (m x86Terms) unrolledLoops() {
 				m.LEAQ(op.Mem{Base: r, Index: m.leftTerm, Scale: 2}, r)
 			}
 		})
+}
+
+// unrolledLoop takes unroll terms at a time, and falls through if any are left over.
+func (m x86Terms) unrolledLoop(name string, unroll int, left func(k, row int) op.Mem, advance func(pair int)) {
+	top, rest := m.label(fmt.Sprint(name, unroll, "x")), m.label(fmt.Sprint(name, unroll, "rest"))
+	m.SUBQ(op.U8(unroll), m.terms)
+	m.JLT(op.LabelRef(rest))
+	m.Label(top)
+	for pair := range unroll / 2 {
+		m.term(op.Mem{Base: m.right}, func(row int) op.Mem { return left(2*pair, row) })
+		m.term(op.Mem{Base: m.right, Index: m.stride, Scale: 1}, func(row int) op.Mem { return left(2*pair+1, row) })
+		m.LEAQ(op.Mem{Base: m.right, Index: m.stride, Scale: 2}, m.right)
+		advance(pair)
+		if 2*(pair+1)%shortRun == 0 {
+			m.prefetch(m.f.Offset(tileAheadStep))
+		}
+	}
+	m.SUBQ(op.U8(unroll), m.terms)
+	m.JGE(op.LabelRef(top))
+	m.Label(rest)
+	m.ADDQ(op.U8(unroll), m.terms)
+	m.JZ(op.LabelRef(m.label("next")))
 }
 
 // finish folds the sums into the transcript and stores them.
