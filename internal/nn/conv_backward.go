@@ -137,6 +137,12 @@ func (c *conv) addPiece(w *worker, p piece, weights block, sums []float32) {
 	groups, rows := c.tapGroups()
 	top, bottom := c.down.taps(p.y)
 	for tapY := top; tapY < bottom; tapY++ {
+		if tapY+1 < bottom {
+			c.expectTapRow(w, p, tapY+1, weights, sums)
+		} else if below := (piece{p.panel, p.y + 1, p.first, p.end}); below.y < c.out.height {
+			first, _ := c.down.taps(below.y)
+			c.expectTapRow(w, below, first, weights, sums)
+		}
 		for tapX := range groups {
 			first, end := 0, c.out.width
 			if !c.thin {
@@ -153,6 +159,16 @@ func (c *conv) addPiece(w *worker, p piece, weights block, sums []float32) {
 			}
 		}
 	}
+}
+
+// expectTapRow announces the sums and the input that a piece needs for one row of taps.
+func (c *conv) expectTapRow(w *worker, p piece, tapY int, weights block, sums []float32) {
+	if c.thin {
+		return
+	}
+	left, right := max(0, c.across.input(p.first, 0)), min(c.in.width, c.across.input(p.end-1, c.across.size))
+	w.Expect(weights.cut(c.tapAt(tapY, 0), c.tapAt(1, 0)).of(sums))
+	w.Expect(c.inputs().panel(p.panel).cut(c.inputAt(c.down.input(p.y, tapY), left), (right-left)*c.in.channels).of(c.input))
 }
 
 func (c *conv) inputGradientRow(w *worker, b block) {
