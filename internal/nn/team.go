@@ -16,6 +16,10 @@ type team struct {
 	wake    []chan struct{} // one for each worker after the first
 	idle    chan struct{}
 	stopped sync.WaitGroup
+	// pinned keeps each worker on one thread. While a processor is idle, Go moves a busy
+	// goroutine there several times a second, away from its caches. With none idle,
+	// pinning only slows the scheduler down.
+	pinned bool
 
 	task       task
 	unfinished atomic.Int64
@@ -69,6 +73,7 @@ const patience = 100 * time.Microsecond
 
 func newTeam(workers []*worker) *team {
 	t := &team{workers: workers, queues: make([]queue, len(workers)), idle: make(chan struct{}, 1)}
+	t.pinned = len(workers) < runtime.GOMAXPROCS(0)
 	for i := 1; i < len(workers); i++ {
 		wake := make(chan struct{}, 1)
 		t.wake = append(t.wake, wake)
@@ -86,6 +91,10 @@ func (t *team) close() {
 }
 
 func (t *team) run(next task, jobs int) {
+	if t.pinned {
+		runtime.LockOSThread()
+		defer runtime.UnlockOSThread()
+	}
 	t.task = next
 	if jobs > 1 && len(t.wake) > 0 {
 		if began := time.Now(); t.crowding.allowsHelp(began) {
@@ -120,11 +129,15 @@ func (t *team) share(jobs int, began time.Time) {
 }
 
 func (t *team) help(self int, wake chan struct{}) {
+	if t.pinned {
+		runtime.LockOSThread()
+		defer runtime.UnlockOSThread()
+	}
 	for range wake {
 		for polls, last := 1, time.Now(); time.Since(last) < patience; polls++ {
 			if t.work(self) {
 				last = time.Now()
-			} else if polls%256 == 0 {
+			} else if !t.pinned && polls%256 == 0 {
 				runtime.Gosched() // there may be more workers than processors
 			}
 		}

@@ -1,14 +1,19 @@
 package nn
 
 import (
+	"runtime"
 	"slices"
 	"testing"
 	"time"
 )
 
 func TestEveryJobRunsOnce(t *testing.T) {
-	for _, threads := range []int{1, 2, 7} {
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(3))
+	for threads, pinned := range map[int]bool{1: true, 2: true, 3: false, 7: false} {
 		team := newTeam(make([]*worker, threads))
+		if team.pinned != pinned {
+			t.Errorf("%d threads on 3 processors are pinned: %v", threads, team.pinned)
+		}
 		for jobs := range 300 {
 			runs := make([]int, jobs%23)
 			eachJob(team, len(runs), &runs, func(runs *[]int, _ *worker, job int) { (*runs)[job]++ })

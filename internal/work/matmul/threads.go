@@ -1,6 +1,7 @@
 package matmul
 
 import (
+	"runtime"
 	"sync"
 	"sync/atomic"
 )
@@ -36,6 +37,10 @@ func (p part) split(parts []part, count int) []part {
 func share(threads, items int, do func(thread, item int)) {
 	var next atomic.Int64
 	drain := func(thread int) {
+		if threads < runtime.GOMAXPROCS(0) { // or Go would keep moving it to an idle processor, away from its caches
+			runtime.LockOSThread()
+			defer runtime.UnlockOSThread()
+		}
 		for item := int(next.Add(1)) - 1; item < items; item = int(next.Add(1)) - 1 {
 			do(thread, item)
 		}
