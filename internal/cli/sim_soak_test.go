@@ -22,7 +22,10 @@ import (
 
 const simulatedTask = "../request/digits/digits.toml"
 
-// TestSimPredictsADevnet needs the machine to itself, for a minute and a half each setting.
+// measuringTime holds 20 to 70 tasks. In a third of it, chance alone moves the UWR by 0.03.
+const measuringTime = 5 * time.Minute
+
+// TestSimPredictsADevnet needs the machine to itself.
 func TestSimPredictsADevnet(t *testing.T) {
 	for _, setting := range []struct {
 		name      string
@@ -74,7 +77,7 @@ func measureDevnet(t *testing.T, dir string, openTasks int) work.Effort {
 			t.Error(err)
 		}
 	}()
-	ctx, cancel := context.WithTimeout(t.Context(), 90*time.Second)
+	ctx, cancel := context.WithTimeout(t.Context(), measuringTime)
 	defer cancel()
 
 	var (

@@ -2,36 +2,37 @@ package sim
 
 import (
 	"context"
-	"slices"
 	"time"
 
 	"github.com/sedulity-chain/sedulity/internal/protocol"
 	"github.com/sedulity-chain/sedulity/internal/work"
 )
 
-// A job's first stage is timed for about this long, and at least so often.
+// A job's first stage is timed for about this long, and at least so often. A shared
+// machine's speed swings by half within seconds, and a small network's UWR follows it.
 const (
-	timingLength = 500 * time.Millisecond
+	timingLength = 5 * time.Second
 	leastTimings = 3
 )
 
-// TimeStage gives the median time that a job's first stage takes on this machine,
-// with the hash of its end state.
+// TimeStage gives the mean time that a job's first stage takes on this machine, with
+// the hash of its end state. The first run only warms up.
 func TimeStage(ctx context.Context, job work.Job) (time.Duration, error) {
-	var timings []time.Duration
 	request := work.Request{Start: job.Initial()}
-	for first := time.Now(); len(timings) < leastTimings || time.Since(first) < timingLength; {
-		began := time.Now()
+	var began time.Time
+	for timed := 0; ; timed++ {
 		outcome, err := job.Run(ctx, request)
 		if err != nil {
 			return 0, err
 		}
 		request.Seed, _ = outcome.Seal()
 		request.Buffer = outcome.End
-		timings = append(timings, time.Since(began))
+		if timed == 0 {
+			began = time.Now()
+		} else if elapsed := time.Since(began); timed >= leastTimings && elapsed >= timingLength {
+			return (elapsed / time.Duration(timed)).Round(time.Microsecond), nil
+		}
 	}
-	slices.Sort(timings)
-	return timings[len(timings)/2], nil
 }
 
 // SetStageTime makes a stage take a mean miner so long. Tasks keep their epochs.
