@@ -129,7 +129,7 @@ func TestProductsMatchTheirDefinition(t *testing.T) {
 	r := rand.New(rand.NewPCG(2, 2))
 	for trial := range 400 {
 		p := randomProduct(r, 20, 3, 30)
-		if trial%20 == 0 { // several legs, and more tiles than have room for their sums
+		if trial%20 == 0 && !testing.Short() { // several legs, and more tiles than have room for their sums
 			p = randomProduct(r, 2*legTiles*frame.TileRows, 12, legTerms)
 		}
 		want, wantTranscript := definition(p)

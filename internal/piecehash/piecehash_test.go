@@ -21,6 +21,9 @@ func randomBytes(n int) []byte {
 }
 
 func TestEveryPlaceOfThePrefixAndThePadding(t *testing.T) {
+	if compressTwo == nil {
+		t.Log("this processor hashes no pairs, so only the cutting is tested")
+	}
 	data := randomBytes(1000)
 	for prefixBytes := range 131 {
 		for size := 1; size <= 200; size++ {

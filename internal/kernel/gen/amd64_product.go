@@ -163,7 +163,8 @@ func (m x86Terms) term(right op.Mem, left func(row int) op.Mem) {
 	}
 }
 
-// shortRun is how many terms an unrolled loop takes for each prefetch. A tile has up to as many strips.
+// shortRun is how many terms an unrolled loop takes for each prefetch. A tile has at
+// most four strips, so together they prefetch at most once a term.
 const shortRun = 4
 
 // unrolledLoops take several terms at a time if the left operand's terms or its rows

@@ -24,7 +24,7 @@ type job struct {
 	trainer *nn.Trainer
 	threads int
 	initial []byte
-	lastEnd weak.Pointer[byte] // the encoded state that the trainer still holds, if any
+	lastEnd weak.Pointer[byte] // the encoded state that the trainer still holds; weak, so that an idle job does not keep it
 
 	// Reused from step to step.
 	shuffled []int32

@@ -52,7 +52,8 @@ func computeVector(t *testing.T, name string, stageCost uint64, spec, data []byt
 	for stage := range job.Stages() {
 		s := stageVector{Seed: protocol.Sum("test/seed", []byte{byte(stage)}), Weight: job.Weight(stage)}
 		s.Probe = s.Seed.Below(s.Weight)
-		outcome := runStage(t, job, work.Request{Stage: stage, Seed: s.Seed, Start: state, Probe: &s.Probe})
+		// On two threads it goes on as a prover does; on others it loads each state, as a verifier does.
+		outcome := runStage(t, job, work.Request{Stage: stage, Seed: s.Seed, Start: state, Unaltered: machine.Threads == 2, Probe: &s.Probe})
 		if outcome.Diverged {
 			t.Fatalf("%s diverged", name)
 		}
