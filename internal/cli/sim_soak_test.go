@@ -22,7 +22,7 @@ import (
 
 const simulatedTask = "../request/digits/digits.toml"
 
-// measuringTime holds 20 to 70 tasks. In a third of it, chance alone moves the UWR by 0.03.
+// measuringTime holds about 20 to 60 tasks. In a third of it, chance alone moves the UWR by 0.03.
 const measuringTime = 5 * time.Minute
 
 // TestSimPredictsADevnet needs the machine to itself.
